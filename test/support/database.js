@@ -1,0 +1,62 @@
+import { randomBytes } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import postgres from "postgres";
+import { inject, onTestFinished } from "vitest";
+
+const GRACE_MS = 3000;
+const CLUSTER_IS_DOWN = ["ECONNREFUSED", "57P03"];
+
+/**
+ * An empty database for the current test, owned by an ordinary role. `adminUrl` is a superuser's way into it.
+ * The test fails if it leaves a connection open. Cleanups run last to first, so call this before opening any.
+ */
+export async function freshDatabase(cluster = { url: inject("clusterUrl") }) {
+  const name = `test_${randomBytes(6).toString("hex")}`;
+  const password = randomBytes(12).toString("hex");
+  await asAdmin(cluster, async (admin) => {
+    await admin.unsafe(`create role ${name} login password '${password}'`);
+    await admin.unsafe(`create database ${name} owner ${name} template template0 encoding 'UTF8'`);
+  });
+
+  const adminUrl = Object.assign(new URL(cluster.url), { pathname: `/${name}` }).href;
+  const url = Object.assign(new URL(adminUrl), { username: name, password }).href;
+  const sql = postgres(url, { onnotice() {} });
+
+  onTestFinished(async () => {
+    await sql.end({ timeout: 1 });
+    try {
+      await asAdmin(cluster, (admin) => dropDatabase(admin, name));
+    } catch (error) {
+      if (!CLUSTER_IS_DOWN.includes(error.code)) throw error;
+    }
+  });
+  return { url, adminUrl, sql };
+}
+
+async function dropDatabase(admin, name) {
+  const sessions = () => admin`
+    select application_name, state, left(query, 200) as query
+    from pg_stat_activity
+    where datname = ${name} and backend_type = 'client backend'`;
+  const deadline = Date.now() + GRACE_MS;
+  let open = await sessions();
+  while (open.length > 0 && Date.now() < deadline) {
+    await sleep(20);
+    open = await sessions();
+  }
+  await admin.unsafe(`drop database if exists ${name} with (force)`);
+  await admin.unsafe(`drop role if exists ${name}`);
+  if (open.length > 0) {
+    const list = open.map((session) => `\n  ${session.application_name} (${session.state}): ${session.query}`);
+    throw new Error(`The test left ${open.length} database connection(s) open:${list.join("")}`);
+  }
+}
+
+async function asAdmin(cluster, work) {
+  const admin = postgres(cluster.url, { max: 1, onnotice() {} });
+  try {
+    await work(admin);
+  } finally {
+    await admin.end({ timeout: 1 });
+  }
+}
