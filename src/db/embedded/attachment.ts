@@ -37,7 +37,9 @@ export async function attach(home: string, promisedPort?: number): Promise<Attac
       socket.write(encode({ port: promisedPort }));
       answer = await firstMessage<Answer>(socket);
     } finally {
-      if (keeper) await letGo(keeper);
+      keeper?.stdin.destroy();
+      keeper?.stdout.destroy();
+      keeper?.unref();
     }
     if (!answer) continue;
     if ("port" in answer) return { socket, port: answer.port };
@@ -77,10 +79,4 @@ async function hasStarted(keeper: Keeper): Promise<void> {
   exited.catch(() => {});
   const { error } = (await firstMessage<Started>(keeper.stdout)) ?? (await exited);
   if (error) throw failure(error);
-}
-
-async function letGo(keeper: Keeper): Promise<void> {
-  keeper.stdout.destroy();
-  keeper.unref();
-  if (!keeper.stdin.destroyed) await new Promise((resolve) => keeper.stdin.once("close", resolve).destroy());
 }

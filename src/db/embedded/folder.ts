@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import * as fs from "node:fs";
 import { join } from "node:path";
+import { quote } from "../../model/errors.ts";
 import { POSTGRES_MAJOR } from "./binaries.ts";
 import { errnoOf, failure } from "./failure.ts";
 
@@ -9,6 +10,9 @@ const HOME = "pgcast-postgres";
 
 /** What a new volume, a file browser or a repository leaves in a folder that its owner calls empty. */
 const CLUTTER = ["lost+found", ".DS_Store", "Thumbs.db", ".gitignore", ".gitkeep"];
+
+/** Postgres cuts a path off at 1024 bytes, and needs room for its own names below ours. */
+const MAX_PATH_BYTES = 900;
 
 /** The superuser of every embedded cluster. */
 export const USER = "pgcast";
@@ -26,6 +30,11 @@ export function layout(home: string): Record<"data" | "password" | "port" | "log
 
 /** Makes `dataDir` ours, or checks that it is, and returns the real path of our folder in it. */
 export function claimFolder(dataDir: string): string {
+  if (Buffer.byteLength(dataDir) > MAX_PATH_BYTES) {
+    throw failure(
+      `The path ${quote(dataDir)} is over ${MAX_PATH_BYTES} bytes long. Choose a shorter one for the data.`,
+    );
+  }
   try {
     fs.mkdirSync(dataDir, { recursive: true });
   } catch (error) {

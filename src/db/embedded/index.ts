@@ -30,7 +30,8 @@ export async function startEmbedded(dataDir: string): Promise<Embedded> {
     attachment = await attach(home);
     const password = encodeURIComponent(readPassword(home));
     return {
-      url: `postgres://${USER}:${password}@127.0.0.1:${attachment.port}/postgres`,
+      // It names its SSL mode so that a PGSSLMODE meant for another database does not apply.
+      url: `postgres://${USER}:${password}@127.0.0.1:${attachment.port}/postgres?sslmode=disable`,
       close: hold(home, attachment),
     };
   } catch (error) {

@@ -34,9 +34,10 @@ export async function createCluster(installation: Installation, cluster: NewClus
       ...(cluster.flags ?? []),
     ]);
     if (!(await initdb.exited)) {
-      throw failure(
-        `Postgres could not create "${cluster.data}": ${initdb.complaint()}. Fix that, or set DATABASE_URL.`,
-      );
+      const reason = initdb.complaint();
+      // Containers often run under a bare number, and initdb insists on a name for it.
+      const fix = reason.includes("look up effective user") ? "Add that user to /etc/passwd" : "Fix that";
+      throw failure(`Postgres could not create "${cluster.data}": ${reason}. ${fix}, or set DATABASE_URL.`);
     }
     renameSync(data, cluster.data);
   } finally {

@@ -9,7 +9,7 @@ import { Supervisor } from "./supervisor.ts";
 /** Returns what to do with each connection. Exits the process after the last attachment has ended. */
 function keep(home: string, lock: Lock): (socket: Socket) => void {
   const supervisor = new Supervisor(home, lock);
-  // The starter counts until it closes our stdin, which gives it the time to attach.
+  // The starter counts, by our stdin, until somebody attaches: we neither leave before it arrives nor wait for ever.
   const attached = new Set<object>([process.stdin]);
 
   async function detach(holder: object): Promise<void> {
@@ -37,7 +37,7 @@ function keep(home: string, lock: Lock): (socket: Socket) => void {
         await detach(socket);
         socket.destroy();
       } else {
-        attached.add(socket);
+        attached.add(socket).delete(process.stdin);
         socket.write(encode(await answer(message)));
       }
     });

@@ -16,7 +16,8 @@ export async function choosePort(preferred?: number): Promise<number> {
   throw failure(`No port from ${LOWEST} to ${HIGHEST} can be opened on 127.0.0.1. Allow one, or set DATABASE_URL.`);
 }
 
-function isFree(port: number): Promise<boolean> {
+/** Whether a server could listen on this loopback port now. */
+export function isFree(port: number): Promise<boolean> {
   return new Promise((resolve) => {
     const probe = createServer((socket) => socket.destroy());
     probe.on("error", () => resolve(false));

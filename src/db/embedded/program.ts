@@ -67,8 +67,9 @@ export function runProgram({ bin, account, log }: Installation, name: string, ar
     child.on("close", (code) => resolve(code === 0));
     child.on("exit", (code) => {
       tether?.end("\n");
-      // The children of a killed server may hold its output open.
-      setTimeout(() => resolve(code === 0), 500).unref();
+      // Its children may hold its output open, and a killed program has no last words to wait for.
+      if (code === null) resolve(false);
+      else setTimeout(() => resolve(code === 0), 500).unref();
     });
   });
 

@@ -8,9 +8,10 @@ import { findBinaries } from "./binaries.ts";
 import { failure } from "./failure.ts";
 import { checkVersion, createPassword, flush, layout, readPort, USER } from "./folder.ts";
 import { createCluster, STAGING_PREFIX } from "./initdb.ts";
+import { evictPredecessor } from "./leftovers.ts";
 import type { Lock } from "./lock.ts";
 import { appendToLog } from "./log.ts";
-import { choosePort } from "./port.ts";
+import { choosePort, isFree } from "./port.ts";
 import { startPostmaster } from "./postmaster.ts";
 import type { Installation, Program } from "./program.ts";
 
@@ -56,14 +57,32 @@ export class Supervisor {
     const bin = findBinaries();
     const installation = { bin, account: chooseAccount(bin, home), log: (text: string) => this.#log(text) };
     await prepareData(installation, home);
+    // Before choosing a port, since the server of a killed keeper may still hold the one that is in URLs.
+    await evictPredecessor(layout(home).data);
     this.#stopping.signal.throwIfAborted();
 
-    const port = this.#port ?? (await choosePort(readPort(home)));
-    if (port !== readPort(home)) writeFileSync(layout(home).port, `${port}\n`, { mode: 0o600 });
-    this.#server = await startPostmaster(installation, { data: layout(home).data, port });
+    const { server, port } = await this.#listen(installation);
+    this.#server = server;
     this.#port = port;
-    void this.#server.exited.then(() => this.#revive());
+    void server.exited.then(() => this.#revive());
     return port;
+  }
+
+  async #listen(installation: Installation): Promise<{ server: Program; port: number }> {
+    const files = layout(this.#home);
+    for (;;) {
+      const port = this.#port ?? (await choosePort(readPort(this.#home)));
+      if (port !== readPort(this.#home)) writeFileSync(files.port, `${port}\n`, { mode: 0o600 });
+      try {
+        return { server: await startPostmaster(installation, { data: files.data, port }), port };
+      } catch (error) {
+        if (await isFree(port)) throw error;
+        if (port !== this.#port) continue;
+        throw failure(
+          `Another program took port ${port}, where the users of "${this.#home}" expect Postgres. Stop it.`,
+        );
+      }
+    }
   }
 
   async #revive(): Promise<void> {
