@@ -1,0 +1,234 @@
+-- Leasing messages to readers. A claim always scans the ready index from its start, so it finds a message however late
+-- it commits, is retried or comes due. Maintenance vacuums the dead entries there every few seconds.
+
+-- Makes up to `most` delayed messages ready, now that they are due.
+create or replace function pgcast.ready_due(q pgcast.queues, most integer) returns void
+language plpgsql as $$
+begin
+  update pgcast.queued set state = 'ready'
+  where durable = q.durable and id = any (array(
+    select id
+    from pgcast.queued
+    where durable = q.durable and state || '' = 'delayed' and run_at <= clock_timestamp() and id = any (array(
+      select id
+      from pgcast.queued
+      where queue_id = q.id and durable = q.durable and state = 'delayed' and run_at <= (select clock_timestamp())
+      order by run_at
+      limit 1000 + most
+    ))
+    order by priority desc, turn
+    limit most
+    for update skip locked
+  ));
+end $$;
+
+-- Gives a head to up to `most` of the groups that have notes. A note is deleted only once its group has a head, whose
+-- end will leave a new note, or has no message, where the next sender will.
+create or replace function pgcast.advance_groups(q pgcast.queues, most integer) returns void
+language plpgsql as $$
+declare
+  noted record;
+  first_id bigint;
+begin
+  for noted in
+    select group_key, array_agg(id) as ids, max(turn) as turn
+    from (select * from pgcast.group_notes where queue_id = q.id order by id limit 10 * most + 100) as oldest
+    group by group_key
+    order by min(id)
+  loop
+    exit when most = 0;
+    if not pgcast.has_head(q, noted.group_key) then
+      -- Keeps two readers from choosing different heads. The one that loses leaves the notes alone.
+      continue when not pg_try_advisory_xact_lock(hashtextextended(q.id || ' ' || noted.group_key, pgcast.lock_space()));
+      continue when pgcast.has_head(q, noted.group_key);
+      first_id := (
+        select id from pgcast.queued
+        where queue_id = q.id and durable = q.durable and state = 'blocked' and group_key = noted.group_key
+        order by id
+        limit 1
+      );
+      if first_id is not null then
+        update pgcast.queued
+        set state = case when run_at > clock_timestamp() then 'delayed' else 'ready' end, turn = greatest(id, noted.turn)
+        where durable = q.durable
+          and id = (select id from pgcast.queued where id = first_id and durable = q.durable for update skip locked);
+        continue when not found;
+        most := most - 1;
+      end if;
+    end if;
+    delete from pgcast.group_notes
+    where id = any (array(select id from pgcast.group_notes where id = any (noted.ids) for update skip locked));
+  end loop;
+end $$;
+
+create or replace function pgcast.has_head(q pgcast.queues, wanted text) returns boolean
+language plpgsql as $$
+begin
+  return exists (
+    select from pgcast.queued where queue_id = q.id and durable = q.durable and group_key = wanted and state <> 'blocked'
+  );
+end $$;
+
+-- How many more messages may run under the queue's concurrency limit. Readers take turns on the queue's row.
+create or replace function pgcast.free_slots(q pgcast.queues) returns integer
+language plpgsql set lock_timeout = '100ms' as $$
+begin
+  -- An update and not just a lock, so that a reader with an older snapshot fails instead of counting too few.
+  update pgcast.queues set read_at = clock_timestamp() where id = q.id;
+  return q.concurrency - (
+    select count(*) from pgcast.queued where queue_id = q.id and durable = q.durable and counted and lease_ends_at > clock_timestamp()
+  );
+exception when lock_not_available then
+  return 0;
+end $$;
+
+-- Leases up to `wanted` messages. `brief` says that the transaction ends with this statement. A longer one keeps what
+-- it made ready hidden from other readers, so it makes ready no more than it wants.
+create or replace function pgcast.claim(q pgcast.queues, wanted integer, lease interval, containing jsonb, brief boolean)
+returns setof pgcast.claimed
+language plpgsql as $$
+declare
+  moment timestamptz := clock_timestamp();
+  token bigint := 1 + (uuid_hash_extended(gen_random_uuid(), 0) & 281474976710655);
+  due boolean;
+  noted boolean;
+  m record;
+  expired bigint[];
+  spent bigint[];
+begin
+  if q.read_at < moment - least(q.drop_after / 10, '1 minute') and q.drop_after is not null then
+    update pgcast.queues set read_at = moment
+    where id = (select id from pgcast.queues where id = q.id for no key update skip locked);
+  end if;
+  if q.paused then
+    return;
+  end if;
+  if q.concurrency is not null then
+    wanted := least(wanted, pgcast.free_slots(q));
+    moment := clock_timestamp();
+  end if;
+
+  while wanted > 0 loop
+    select
+      (select min(run_at) from pgcast.queued where queue_id = q.id and durable = q.durable and state = 'delayed') <= moment,
+      (select min(id) from pgcast.group_notes where queue_id = q.id) is not null
+    into due, noted;
+    if due then
+      perform pgcast.ready_due(q, case when brief then greatest(wanted, 1000) else wanted end);
+    end if;
+    -- Each new head holds an advisory lock until commit, and the lock table is small.
+    if noted then
+      perform pgcast.advance_groups(q, case when brief then 500 else least(wanted, 500) end);
+    end if;
+
+    expired := null;
+    spent := null;
+    for m in
+      with leased as (
+        update pgcast.queued
+        set attempt = attempt + 1,
+          lease_token = token,
+          lease_ends_at = moment + coalesce(lease, q.lease),
+          counted = q.concurrency is not null,
+          unique_key = case when not unique_while_waiting then unique_key end,
+          last_error = case when lease_token is null then last_error else 'The lease lapsed: its reader died or ran too long.' end
+        where durable = q.durable and id = any (array(
+          select id
+          from pgcast.queued
+          where queue_id = q.id and durable = q.durable and state = 'ready'
+            and (lease_ends_at is null or lease_ends_at <= moment)
+            and (containing is null or data::jsonb @> containing)
+          order by priority desc, turn
+          limit wanted
+          for update skip locked
+        ))
+        returning id, priority, turn, topic, data, headers, attempt, sent_at, lease_ends_at, expires_at, max_attempts
+      )
+      select * from leased order by priority desc, turn
+    loop
+      if m.attempt > coalesce(m.max_attempts, q.max_attempts) then
+        spent := spent || m.id;
+      elsif m.expires_at <= moment then
+        expired := expired || m.id;
+      else
+        wanted := wanted - 1;
+        return next (m.id, q.name::text, m.id || '-' || token, m.topic::text, m.data, m.headers, m.attempt, m.sent_at, m.lease_ends_at)::pgcast.claimed;
+      end if;
+    end loop;
+
+    exit when spent is null and expired is null;
+    update pgcast.queued set attempt = attempt - 1 where id = any (spent) and durable = q.durable;
+    perform pgcast.shelve(q, spent, 'dead'), pgcast.finish(q, expired, 'expired');
+  end loop;
+end $$;
+
+-- The queues that a name or a prefix* stands for. Those of a prefix come in a new order each time, so that none starves.
+create or replace function pgcast.select_queues(selector text) returns setof pgcast.queues
+language plpgsql as $$
+begin
+  if right(selector, 1) = '*' then
+    return query select * from pgcast.queues where name >= left(selector, -1) and name < left(selector, -1) || '~' order by random();
+  else
+    return next pgcast.find_queue(selector);
+  end if;
+end $$;
+
+-- For the library: reads several queues under one limit, taking from a later one only what the earlier ones lack.
+create or replace function pgcast.claim_from(selectors text[], wanted integer, lease interval, containing jsonb, brief boolean)
+returns setof pgcast.claimed
+language plpgsql security definer
+set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmapscan = off set jit = off
+set plan_cache_mode = force_generic_plan as $$
+declare
+  selector text;
+  q pgcast.queues;
+  claimed integer;
+begin
+  foreach selector in array selectors loop
+    for q in select * from pgcast.select_queues(selector) loop
+      return query select * from pgcast.claim(q, wanted, lease, containing, brief);
+      get diagnostics claimed = row_count;
+      wanted := wanted - claimed;
+    end loop;
+  end loop;
+end $$;
+
+-- For the library: milliseconds until a reader that found nothing should look again unprompted, or null.
+create or replace function pgcast.next_due(selectors text[]) returns double precision
+language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set jit = off as $$
+begin
+  return (
+    select 1000 * extract(epoch from min(least(
+      (select min(run_at) from pgcast.queued where queue_id = q.id and durable = q.durable and state = 'delayed'),
+      (select now() from pgcast.group_notes where queue_id = q.id limit 1)
+    )) - now())
+    from unnest(selectors) as selector, pgcast.select_queues(selector) as q
+    where not q.paused
+  );
+end $$;
+
+create or replace function pgcast.read(queue text, max_count integer default 1, lease interval default null, containing jsonb default null)
+returns setof pgcast.message
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+  if (max_count between 1 and 10000) is not true then
+    perform pgcast.refuse('invalid_option', format('max_count must be from 1 to 10000, not %s.', coalesce(max_count::text, 'null')));
+  end if;
+  perform pgcast.check_positive('lease', lease);
+  return query
+    select m.id, m.queue, m.receipt, m.topic, m.data::jsonb, m.headers::jsonb, m.attempt, m.sent_at, m.lease_ends_at
+    from pgcast.claim_from(array[queue], max_count, lease, containing, false) as m;
+end $$;
+
+comment on function pgcast.read is 'Leases the next messages of a queue.';
+
+-- For the library: leases and acknowledges in one step.
+create or replace function pgcast.pop_from(queue text, wanted integer, containing jsonb, brief boolean)
+returns setof pgcast.claimed
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+  popped pgcast.claimed[] := array(select pgcast.claim_from(array[queue], wanted, null, containing, brief));
+begin
+  perform pgcast.ack(queue, array(select receipt from unnest(popped)));
+  return query select * from unnest(popped);
+end $$;
