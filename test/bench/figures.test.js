@@ -9,7 +9,7 @@ async function project() {
   onTestFinished(() => rm(root, { recursive: true }));
   await Promise.all(["bench", "docs"].map((folder) => mkdir(join(root, folder))));
   await copyFile("docs/performance.md", join(root, "docs/performance.md"));
-  return { root, read: (path) => readFile(join(root, path), "utf8") };
+  return { root, read: async (path) => (await readFile(join(root, path), "utf8")).replace(/ +/g, " ") };
 }
 
 function result(name, order, rate, series) {

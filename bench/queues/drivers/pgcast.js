@@ -15,8 +15,8 @@ export default async function open({ url }) {
       return { settled: () => worker.stop(), stop() {} };
     },
     async size() {
-      const { ready, delayed, leased } = await queue.stats();
-      return ready + delayed + leased;
+      const { ready, delayed, running } = await queue.stats();
+      return ready + delayed + running;
     },
     close: () => bus.close(),
   };
