@@ -53,12 +53,12 @@ export interface Client<T extends Topics = Topics> {
     patterns: Pattern | readonly Pattern[],
     options?: SubscribeOptions,
   ): Subscription & AsyncIterable<ClientEvent<T, Pattern>>;
-  /** Publishes an event, and resolves once it is durable. */
+  /** Publishes an event, and resolves once it is durable. A repeated `key` gives the first id. */
   publish<Topic extends TopicOf<T>>(
     topic: Topic,
     data: InputOf<T, Topic>,
     options?: PublishOptions,
-  ): Promise<{ id: number; duplicate: boolean }>;
+  ): Promise<{ id: number }>;
   /** Closes every subscription and connection, for good. */
   close(): void;
 }
@@ -116,7 +116,7 @@ export function createClient<T extends Topics = Topics>(options: ClientOptions):
     const headers = { "content-type": "application/json" };
     const response = await endpoint.request("events", { method: "POST", headers, body, signal });
     if (!response.ok) throw await problemOf(response);
-    return response.json();
+    return { id: (await response.json()).ids[0] };
   }
 
   function close(): void {

@@ -1,5 +1,4 @@
 import { createParser, type EventSourceMessage } from "eventsource-parser";
-import { LONGEST_TIMER } from "../model/duration.ts";
 import { PgcastError } from "../model/errors.ts";
 import { type Endpoint, isRefusal, problemOf } from "./endpoint.ts";
 import { parseEvent } from "./event.ts";
@@ -7,13 +6,15 @@ import type { Subscriber } from "./subscriber.ts";
 
 /** How long a gateway may take to open a stream. After that, its heartbeat says how long it may be silent. */
 const OPENING = 20_000;
+/** Far below the delay at which a timer overflows and fires at once. */
+const LONGEST_SILENCE = 1e9;
 const FIRST_BACKOFF = 250;
 const LONGEST_BACKOFF = 15_000;
 
 /** What a connection leaves to whoever shares out the subscribers. */
 export interface Owner {
   changed(): void;
-  refused(connection: Connection, error: PgcastError, status: number): void;
+  refused(connection: Connection, error: PgcastError): void;
   /** Gives subscribers a connection of their own. */
   separate(members: Subscriber[]): void;
 }
@@ -88,13 +89,13 @@ export class Connection {
     const query = selection(members);
     this.asked = String(query);
     // Members either all have cursors or all start the same way. Those ahead of the lowest skip what they have had.
-    const since = Math.min(...members.map((member) => member.cursor ?? Number.NaN));
+    const since = Math.min(...members.map((member) => member.cursor ?? NaN));
     const start = new URLSearchParams(since >= 0 ? { since: String(since) } : members[0]?.start);
     const response = await this.#endpoint.request(`events?${query}&${start}`, { signal });
     if (!response.ok || !response.body || !response.headers.get("content-type")?.startsWith("text/event-stream")) {
       const error = await problemOf(response);
       if (!isRefusal(response) || signal.aborted) throw error;
-      return this.#owner.refused(this, error, response.status);
+      return this.#owner.refused(this, error);
     }
 
     const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
@@ -133,7 +134,7 @@ export class Connection {
   #take({ event: name, id, data }: EventSourceMessage): void {
     const event = name ? undefined : parseEvent(data);
     const control = name && JSON.parse(data);
-    if (name === "pgcast:open") this.#patience = control.heartbeat * 2 + 1000 || OPENING;
+    if (name === "pgcast:open") this.#patience = Math.min(control.heartbeat * 2 + 1000, LONGEST_SILENCE);
     // Decided before any callback runs, since a callback may change the event that it is given.
     const takers = new Set([...this.members].filter((member) => event && member.wants(event)));
     for (const member of this.members) {
@@ -159,7 +160,7 @@ export class Connection {
 
   #after(milliseconds: number, run: () => void): void {
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(run, Math.min(milliseconds, LONGEST_TIMER));
+    this.#timer = setTimeout(run, milliseconds);
   }
 }
 

@@ -36,23 +36,25 @@ export class Endpoint {
     const used = this.#token;
     // Requests that fail together must renew once between them.
     const forget = () => this.#token === used && this.forgetToken();
-    try {
-      const bearer = await unlessAborted(used, init.signal);
-      if (bearer) headers.set("authorization", `Bearer ${bearer}`);
-    } catch (cause) {
-      forget();
-      throw new PgcastError("unavailable", "The token function gave no usable token.", { cause });
-    }
-    // Without no-store, Chromium makes a tab wait for another tab's stream of the same URL.
-    const response = await send(this.url + path, { ...init, headers, credentials, cache: "no-store" }).catch(
-      (cause) => {
-        throw new PgcastError("unavailable", `No answer from ${this.url}. Check the address and CORS.`, { cause });
-      },
-    );
+    const response = await unlessAborted(used, init.signal)
+      .catch((error) => {
+        forget();
+        throw error;
+      })
+      .then((bearer) => {
+        if (bearer) headers.set("authorization", `Bearer ${bearer}`);
+        // Without no-store, Chromium makes a tab wait for another tab's stream of the same URL.
+        return send(this.url + path, { ...init, headers, credentials, cache: "no-store" });
+      })
+      .catch((cause) => {
+        throw new PgcastError("unavailable", `No answer from ${this.url}. Check the address, CORS and token.`, {
+          cause,
+        });
+      });
     if (response.status !== 401) return response;
     forget();
     if (renewed || typeof token !== "function") return response;
-    await response.body?.cancel();
+    await response.text();
     return this.request(path, init, true);
   }
 }

@@ -12,8 +12,6 @@ export type ClientState = "idle" | "connecting" | "live" | "reconnecting" | "pau
 /** nginx refuses a request line past 8 KB. */
 const LONGEST_QUERY = 6000;
 const LONGEST_START = 2000;
-/** Statuses that may be the fault of only some members, or of their number. */
-const DIVISIBLE = [400, 403, 413, 414, 431];
 
 /**
  * Shares connections among subscribers. A newcomer catches up on a connection of its own, so that its replay, its gap
@@ -25,7 +23,7 @@ export class Multiplexer implements Owner {
   readonly #endpoint: Endpoint;
   readonly #onState: (state: ClientState, error?: PgcastError) => void;
   /** The fewest patterns that were refused together. Merging up to that many again would never end. */
-  #tooMany = Number.POSITIVE_INFINITY;
+  #tooMany = Infinity;
   #paused = false;
   #scheduled = false;
   #error: PgcastError | undefined;
@@ -46,7 +44,7 @@ export class Multiplexer implements Owner {
 
   remove(member: Subscriber, error?: PgcastError): void {
     for (const connection of this.#connections) connection.members.delete(member);
-    this.#tooMany = Number.POSITIVE_INFINITY;
+    this.#tooMany = Infinity;
     this.changed();
     member.end(error);
   }
@@ -94,13 +92,14 @@ export class Multiplexer implements Owner {
     this.changed();
   }
 
-  refused(connection: Connection, error: PgcastError, status: number): void {
+  refused(connection: Connection, error: PgcastError): void {
     const members = [...connection.members];
     const query = selection(members);
     // The cause may have left while the answer was on its way.
     if (String(query) !== connection.asked) {
       connection.start();
-    } else if (members.length > 1 && DIVISIBLE.includes(status)) {
+    } else if (members.length > 1 && error.code !== "unauthorized") {
+      // Halving finds the members at fault, or a number of patterns that the gateway takes.
       this.#tooMany = Math.min(this.#tooMany, query.getAll("topic").length);
       connection.members.clear();
       this.separate(members.splice(members.length >> 1));
@@ -175,7 +174,7 @@ export class Multiplexer implements Owner {
 /** Connections with the same key can become one: those that have caught up, and new ones that start alike. */
 function mergeKey({ phase, members: [member] }: Connection): string | undefined {
   if (!member) return undefined;
-  if (phase === "live") return JSON.stringify([member.presence]);
+  if (phase === "live") return String(member.presence);
   if (phase !== "new") return undefined;
   // The gateway picks what to replay after filtering, and counts the newest N over all of a stream's patterns.
   const { replay } = member.start;
