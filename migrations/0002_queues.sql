@@ -169,7 +169,9 @@ create type pgcast.claimed as (
   headers json,
   attempt integer,
   sent_at timestamptz,
-  lease_ends_at timestamptz
+  lease_ends_at timestamptz,
+  -- On its last attempt after a reader died with it. It may be what kills them, or only have been beside that message.
+  suspect boolean
 );
 
 -- The same for SQL callers, whose operators want jsonb.

@@ -61,8 +61,9 @@ begin
     from pgcast.queued m
     where (m.queue_id, m.unique_key, m.durable) = (q.id, draft.unique_key, q.durable);
     continue when not found;
-    continue when holder.expires_at <= clock_timestamp()
-      and pgcast.finish(q, pgcast.lock_waiting(q, array[holder.id]), 'expired') <> '{}';
+    if holder.expires_at <= clock_timestamp() then
+      continue when pgcast.finish(q, pgcast.lock_waiting(q, array[holder.id]), 'expired') <> '{}';
+    end if;
     -- The message that stands in for this one must not start before this transaction's writes are visible to it.
     if holder.unique_while_waiting then
       perform from pgcast.queued m where m.id = holder.id and m.unique_key = draft.unique_key for share;

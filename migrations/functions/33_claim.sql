@@ -90,6 +90,7 @@ language plpgsql as $$
 declare
   moment timestamptz := clock_timestamp();
   token bigint := 1 + (uuid_hash_extended(gen_random_uuid(), 0) & 281474976710655);
+  lapsed constant text := 'The lease lapsed: its reader died or ran too long.';
   due boolean;
   noted boolean;
   m record;
@@ -131,7 +132,7 @@ begin
           lease_ends_at = moment + coalesce(lease, q.lease),
           counted = q.concurrency is not null,
           unique_key = case when not unique_while_waiting then unique_key end,
-          last_error = case when lease_token is null then last_error else 'The lease lapsed: its reader died or ran too long.' end
+          last_error = case when lease_token is null then last_error else lapsed end
         where durable = q.durable and id = any (array(
           select id
           from pgcast.queued
@@ -142,17 +143,21 @@ begin
           limit wanted
           for update skip locked
         ))
-        returning id, priority, turn, topic, data, headers, attempt, sent_at, lease_ends_at, expires_at, max_attempts
+        returning id, priority, turn, topic, data, headers, attempt, sent_at, lease_ends_at, expires_at,
+          coalesce(max_attempts, q.max_attempts) - attempt as attempts_left, (last_error = lapsed) is true as abandoned
       )
       select * from leased order by priority desc, turn
     loop
-      if m.attempt > coalesce(m.max_attempts, q.max_attempts) then
+      if m.attempts_left < 0 then
         spent := spent || m.id;
       elsif m.expires_at <= moment then
         expired := expired || m.id;
       else
         wanted := wanted - 1;
-        return next (m.id, q.name::text, m.id || '-' || token, m.topic::text, m.data, m.headers, m.attempt, m.sent_at, m.lease_ends_at)::pgcast.claimed;
+        return next (
+          m.id, q.name, m.id || '-' || token, m.topic, m.data, m.headers,
+          m.attempt, m.sent_at, m.lease_ends_at, m.abandoned and m.attempts_left = 0
+        )::pgcast.claimed;
       end if;
     end loop;
 
@@ -174,8 +179,9 @@ begin
 end $$;
 
 -- For the library: reads several queues under one limit, taking from a later one only what the earlier ones lack.
-create or replace function pgcast.claim_from(selectors text[], wanted integer, lease interval, containing jsonb, brief boolean)
-returns setof pgcast.claimed
+create or replace function pgcast.claim_from(
+  selectors text[], wanted integer, lease interval, containing jsonb, brief boolean, resting text[] default '{}'
+) returns setof pgcast.claimed
 language plpgsql security definer
 set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmapscan = off set jit = off
 set plan_cache_mode = force_generic_plan as $$
@@ -186,6 +192,7 @@ declare
 begin
   foreach selector in array selectors loop
     for q in select * from pgcast.select_queues(selector) loop
+      continue when q.name = any (resting);
       return query select * from pgcast.claim(q, wanted, lease, containing, brief);
       get diagnostics claimed = row_count;
       wanted := wanted - claimed;
@@ -194,7 +201,7 @@ begin
 end $$;
 
 -- For the library: milliseconds until a reader that found nothing should look again unprompted, or null.
-create or replace function pgcast.next_due(selectors text[]) returns double precision
+create or replace function pgcast.next_due(selectors text[], resting text[]) returns double precision
 language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set jit = off as $$
 begin
   return (
@@ -203,7 +210,7 @@ begin
       (select now() from pgcast.group_notes where queue_id = q.id limit 1)
     )) - now())
     from unnest(selectors) as selector, pgcast.select_queues(selector) as q
-    where not q.paused
+    where not q.paused and q.name <> all (resting)
   );
 end $$;
 

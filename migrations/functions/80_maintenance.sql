@@ -8,8 +8,8 @@ declare
   q pgcast.queues;
   dropped pgcast.dropped_queues;
   batch record;
-  removed integer;
-  more boolean := false;
+  removed integer := 0;
+  more boolean;
 begin
   for batch in
     select queue_id, array_agg(id) as ids
@@ -22,8 +22,9 @@ begin
     group by queue_id
   loop
     select * into q from pgcast.queues where id = batch.queue_id;
-    more := more or cardinality(pgcast.finish(q, pgcast.lock_waiting(q, batch.ids), 'expired')) = round;
+    removed := removed + cardinality(pgcast.finish(q, pgcast.lock_waiting(q, batch.ids), 'expired'));
   end loop;
+  more := removed = round;
 
   delete from pgcast.shelved
   where id = any (array(
@@ -89,7 +90,9 @@ begin
     return false;
   end if;
   more := pgcast.trim_log();
-  more := pgcast.tidy_queues() or more;
+  if pgcast.tidy_queues() then
+    more := true;
+  end if;
   perform pgcast.tidy_presence();
 
   delete from pgcast.keys

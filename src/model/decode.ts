@@ -11,7 +11,8 @@ export function decodeText(bytes: Uint8Array, what: string, charset?: string): s
     // Only as a stream does Node 20 decode windows-1252 as itself and not as Latin-1, which lacks € and curly quotes.
     return encoding === "utf-8" ? decoder.decode(bytes) : decoder.decode(bytes, { stream: true }) + decoder.decode();
   } catch (error) {
-    const cause = error instanceof RangeError ? `declares the unknown charset ${quote(encoding)}` : `is not valid ${encoding}`;
+    const cause =
+      error instanceof RangeError ? `declares the unknown charset ${quote(encoding)}` : `is not valid ${encoding}`;
     throw new PgcastError("invalid_encoding", `${what} ${cause}. Save it as UTF-8, or declare its charset.`);
   }
 }

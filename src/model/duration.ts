@@ -28,6 +28,7 @@ export function toPositiveMilliseconds(duration: unknown, name: string): number 
 
 /** Writes milliseconds in the largest unit that loses nothing. */
 export function formatDuration(milliseconds: number): string {
+  if (milliseconds === UNITS.d) return "24h";
   const [unit, size] = Object.entries(UNITS).findLast(([, size]) => milliseconds % size === 0) ?? ["ms", 1];
   return milliseconds === 0 ? "0s" : `${milliseconds / size}${unit}`;
 }

@@ -39,7 +39,10 @@ export function checkStorable(text: string, what: string, maxDepth: number): voi
     else if (char === "]" || char === "}") depth--;
     else if (char >= "0" && char <= "9") at = endOfNumber(text, at, what);
     else if ((char === "[" || char === "{") && ++depth > maxDepth) {
-      throw new PgcastError("too_large", `${what} is nested more than ${maxDepth} deep. Flatten it, or raise maxDepth.`);
+      throw new PgcastError(
+        "too_large",
+        `${what} is nested more than ${maxDepth} deep. Flatten it, or raise maxDepth.`,
+      );
     }
   }
 }

@@ -60,7 +60,14 @@ function foreignHabit(pattern: string, words: string[]): string | undefined {
   }
   if (!words.some((word) => !isWildcard(word) && /[*#]/.test(word))) return undefined;
   if (pattern.includes("/")) return `Words are joined by dots: use ${quote(pattern.replaceAll("/", "."))}.`;
-  const whole = words.map((word) => (isWildcard(word) ? word : word.split(/([*#])[*#]*/).filter(Boolean).join(".")));
+  const whole = words.map((word) =>
+    isWildcard(word)
+      ? word
+      : word
+          .split(/([*#])[*#]*/)
+          .filter(Boolean)
+          .join("."),
+  );
   return `A wildcard stands for whole words ("*" one, "#" any number), as in ${quote(whole.join("."))}.`;
 }
 

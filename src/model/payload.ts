@@ -33,7 +33,10 @@ export function encodeBatch<Item, Encoded extends Payload>(
     const encoded = inItem(index, () => encode(item));
     bytes += encoded.bytes;
     if (bytes <= limits.maxBatchBytes) return encoded;
-    throw new PgcastError("too_large", `The batch is over ${limits.maxBatchBytes} bytes. Split it, or raise maxBatchBytes.`);
+    throw new PgcastError(
+      "too_large",
+      `The batch is over ${limits.maxBatchBytes} bytes. Split it, or raise maxBatchBytes.`,
+    );
   });
 }
 
@@ -45,13 +48,17 @@ export function checkBatchLength(length: number, limits: Limits): void {
   );
 }
 
-/** Runs `work` for the item at `index` of a batch, and names the item in what it throws. */
+/** Runs `work` for the item at `index` of a batch, and names the item in what it throws or rejects with. */
 export function inItem<T>(index: number, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
+  const rethrow = (error: unknown): never => {
     if (!(error instanceof PgcastError)) throw error;
     throw new PgcastError(error.code, `Item ${index + 1} of the batch: ${error.message}`);
+  };
+  try {
+    const result = work();
+    return result instanceof Promise ? (result.catch(rethrow) as T) : result;
+  } catch (error) {
+    return rethrow(error);
   }
 }
 
@@ -64,4 +71,9 @@ function encodeHeaders(headers: unknown): string {
     if (typeof value !== "string") throw invalidOption(`The header ${quote(name)}`, value, "a string");
   }
   return encodeData(headers, "headers", 1);
+}
+
+/** The key of an item in a batch that was given one key for all. */
+export function keyOfItem(key: string | undefined, index: number): string | undefined {
+  return key === undefined || index === 0 ? key : `${key}#${index}`;
 }

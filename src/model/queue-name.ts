@@ -14,7 +14,10 @@ export function checkQueueName(name: unknown): string {
 export function checkQueueSelector(selector: unknown): string {
   if (typeof selector !== "string" || !selector.endsWith("*")) return checkQueueName(selector);
   if (selector === "*" || QUEUE_NAME.test(selector.slice(0, -1))) return selector;
-  throw new PgcastError("invalid_name", `${quote(selector)} is not a queue prefix. End it with one "*", like "mail_*".`);
+  throw new PgcastError(
+    "invalid_name",
+    `${quote(selector)} is not a queue prefix. End it with one "*", like "mail_*".`,
+  );
 }
 
 /** Checks one selector or a list of them, keeping their order. */

@@ -11,7 +11,9 @@ export function parseTime(value: unknown): number | undefined {
   const match = typeof value === "string" ? ISO_TIME.exec(value) : null;
   if (!match) return undefined;
   const [, day, time = "00:00", fraction = "", zone = "Z"] = match;
-  const offset = /z/i.test(zone) ? "Z" : `${zone[0] === "-" ? "-" : "+"}${zone.slice(1, 3)}:${zone.slice(3).slice(-2) || "00"}`;
+  const offset = /z/i.test(zone)
+    ? "Z"
+    : `${zone[0] === "-" ? "-" : "+"}${zone.slice(1, 3)}:${zone.slice(3).slice(-2) || "00"}`;
   const milliseconds = Date.parse(`${day}T${time}${offset}`);
   // Date.parse turns the 30th of February into March.
   if (Number.isNaN(milliseconds) || new Date(`${day}T00:00Z`).toISOString().slice(0, 10) !== day) return undefined;

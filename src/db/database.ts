@@ -1,0 +1,147 @@
+import type { Sql, TransactionSql } from "postgres";
+import { coalesce } from "../model/coalesce.ts";
+import { PgcastError } from "../model/errors.ts";
+import { Semaphore } from "../model/semaphore.ts";
+import { explain, fromRefusal, sqlState } from "./failure.ts";
+import { inSchema } from "./schema.ts";
+import { type Pending, type Row, run, type Transaction, unwrap } from "./transaction.ts";
+
+/** A connection that went silent would otherwise hold its caller until TCP gives up, many minutes later. */
+const TIMEOUT_MS = 10_000;
+const PING_TIMEOUT_MS = 2000;
+const READ_COMMITTED = "isolation level read committed";
+
+/** For statements whose work grows with the data, such as a purge. */
+export const SLOW_MS = 600_000;
+
+export type Parameter = string | number | boolean | null | undefined | readonly (string | number)[];
+
+export interface QueryOptions {
+  tx?: Transaction | null;
+  /** Off for text that varies, or whose best plan depends on its parameters. */
+  prepare?: boolean;
+  timeout?: number;
+}
+
+/** What `open` learnt about the way to the database. */
+export interface Link {
+  sql: Sql;
+  /** Where it is, for messages. Holds no password. */
+  address: string;
+  /** Behind a pooler a session cannot keep prepared statements, LISTEN or locks. */
+  pooled: boolean;
+  readCommitted: boolean;
+  /** Ends the pool, if it is pgcast's own. */
+  end(): Promise<void>;
+}
+
+/** Runs pgcast's SQL on its pool or in a caller's transaction. Parameters and results travel as text. */
+export class Database {
+  readonly link: Link;
+  readonly schema: string;
+  readonly #transactions: Semaphore;
+  #readCommitted: boolean;
+  #closed = false;
+
+  constructor(link: Link, schema: string) {
+    this.link = link;
+    this.schema = schema;
+    this.#readCommitted = link.readCommitted;
+    // What is left over serves the claims, renewals and publishes that open transactions wait for.
+    const size = link.sql.options.max;
+    this.#transactions = new Semaphore(Math.max(1, size - Math.ceil(size / 5)));
+  }
+
+  /** Write `$1::integer` for a parameter, and cast each column to text. */
+  async query<R extends Row>(sql: string, parameters: Parameter[] = [], options: QueryOptions = {}): Promise<R[]> {
+    if (this.#closed) throw new PgcastError("closed", "This bus is closed. Call connect() for a new one.");
+    const text = inSchema(sql, this.schema).replace(/\$\d+/g, "$&::text");
+    const values = parameters.map(asText);
+    const prepare = (options.prepare ?? true) && !this.link.pooled;
+    try {
+      if (options.tx) return (await run(unwrap(options.tx), text, values, prepare)) as R[];
+      return (await this.#onPool(text, values, prepare, options.timeout ?? TIMEOUT_MS)) as R[];
+    } catch (error) {
+      // In the caller's transaction the driver's own error stands, as their retry on a serialization failure needs it.
+      throw options.tx ? fromRefusal(error) : explain(error, this.link.address);
+    }
+  }
+
+  /** Evaluates one SQL expression and returns its value by way of JSON. */
+  async value<T>(expression: string, parameters?: Parameter[], options?: QueryOptions): Promise<T> {
+    const [row] = await this.query(`select to_json(${expression})::text`, parameters, options);
+    return JSON.parse(row?.[0] ?? "null");
+  }
+
+  /** Resolves if the database answers soon. Any number of callers cost one query at a time. */
+  readonly ping = coalesce(() => this.query("select 1", [], { timeout: PING_TIMEOUT_MS }));
+
+  /** Runs a statement that cannot be in a transaction. `signal` cancels it. */
+  async command(text: string, timeout: number, signal: AbortSignal): Promise<void> {
+    const pending = run(this.link.sql, text, [], false);
+    const stop = (): void => cancel(pending);
+    signal.addEventListener("abort", stop);
+    try {
+      if (!signal.aborted) await within(timeout, pending);
+    } catch (error) {
+      if (!signal.aborted) throw explain(error, this.link.address);
+    } finally {
+      signal.removeEventListener("abort", stop);
+    }
+  }
+
+  /** Runs `work` in a transaction. It may stay open for long, so some of the pool is always kept from these. */
+  transaction<T>(work: (tx: TransactionSql) => Promise<T>): Promise<T> {
+    return this.#transactions.run(async () => {
+      // Boxed, because postgres.js would await each item of an array.
+      const { result } = await this.link.sql.begin(READ_COMMITTED, async (tx) => ({ result: await work(tx) }));
+      return result;
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.link.end();
+  }
+
+  async #onPool(text: string, values: Row, prepare: boolean, timeout: number): Promise<Row[]> {
+    const { sql } = this.link;
+    if (!this.#readCommitted) {
+      return within(timeout, sql.begin(READ_COMMITTED, async (tx) => run(tx, text, values, prepare)) as Pending);
+    }
+    try {
+      return await within(timeout, run(sql, text, values, prepare));
+    } catch (error) {
+      if (sqlState(error) !== "40001") throw error;
+      // The default isolation level has changed since connecting.
+      this.#readCommitted = false;
+      return this.#onPool(text, values, prepare, timeout);
+    }
+  }
+}
+
+/** Gives up on a query, and cancels it, once it has taken too long. */
+export function within(timeout: number, pending: Pending): Promise<Row[]> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => {
+      reject(new Error(`no answer within ${timeout / 1000} s`));
+      cancel(pending);
+    }, timeout);
+    pending.then(resolve, reject).then(() => clearTimeout(timer));
+  });
+}
+
+function cancel(pending: Pending): void {
+  Promise.resolve(pending.cancel?.()).catch(() => {});
+}
+
+/** Milliseconds as an `interval` parameter. */
+export function interval(milliseconds: number | undefined): string | undefined {
+  return milliseconds === undefined ? undefined : `${milliseconds / 1000} seconds`;
+}
+
+function asText(parameter: Parameter): string | null {
+  if (parameter === null || parameter === undefined) return null;
+  if (typeof parameter !== "object") return String(parameter);
+  return `{${parameter.map((item) => (typeof item === "number" ? item : `"${item.replace(/["\\]/g, "\\$&")}"`)).join(",")}}`;
+}

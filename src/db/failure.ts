@@ -1,0 +1,40 @@
+import { type ErrorCode, messageOf, PgcastError } from "../model/errors.ts";
+
+/** SQLSTATEs, or their classes, that mean "not now": lost connection, no resources, shutdown, read-only, I/O. */
+const PASSING = /^(?:08|53|57|58|25006|25P03)/;
+/** A wrong password, a missing database, a missing privilege. */
+const REFUSED = /^(?:28|3D000|42501)/;
+
+/** The SQLSTATE of an error that the server sent, also when a PgcastError wraps it. */
+export function sqlState(error: unknown): string | undefined {
+  if (error instanceof PgcastError) return sqlState(error.cause);
+  return error instanceof Error && "severity" in error && "code" in error ? String(error.code) : undefined;
+}
+
+/** Whether a statement gave up waiting for a lock, and so did nothing. */
+export function isContended(error: unknown): boolean {
+  return ["55P03", "40P01"].includes(sqlState(error) ?? "");
+}
+
+/** Turns an error raised by `pgcast.refuse` back into its PgcastError, and leaves any other as it is. */
+export function fromRefusal(error: unknown): unknown {
+  if (error instanceof PgcastError || sqlState(error) !== "PC001") return error;
+  const [, code, message = ""] = /^(\w+): (.*)$/s.exec(messageOf(error)) ?? [];
+  return new PgcastError(code as ErrorCode, message, { cause: error });
+}
+
+/** Names what went wrong on pgcast's own connection. `address` says where the database is, without a password. */
+export function explain(failure: unknown, address: string): PgcastError {
+  const error = fromRefusal(failure);
+  if (error instanceof PgcastError) return error;
+  const state = sqlState(error);
+  const reason = messageOf(error instanceof AggregateError ? error.errors[0] : error).replace(/\s+/g, " ");
+  if (state === undefined || PASSING.test(state)) {
+    const message = `The database at ${address} is unavailable (${reason}). Check that it runs there and takes writes.`;
+    return new PgcastError("unavailable", message, { cause: error });
+  }
+  const fix = REFUSED.test(state)
+    ? " Check the user, password and database in the URL, and that user's privileges."
+    : "";
+  return new PgcastError("database_refused", `The database at ${address} refused: ${reason}.${fix}`, { cause: error });
+}

@@ -1,0 +1,110 @@
+import postgres, { type Sql } from "postgres";
+import { PgcastError } from "../model/errors.ts";
+import { checkInteger } from "../model/options.ts";
+import type { Link } from "./database.ts";
+import { explain } from "./failure.ts";
+import type { PostgresJs } from "./transaction.ts";
+
+/** Which database to use: give one of `url`, `sql` and `dataDir`, or none for `DATABASE_URL`. */
+export interface DatabaseOptions {
+  /** A `postgres://` URL. With several hosts, the one that takes writes is used. Default: `DATABASE_URL`. */
+  url?: string;
+  /** Your own postgres.js pool, which is shared and never closed. */
+  sql?: PostgresJs;
+  /** A folder to run an embedded Postgres in. Processes that name the same folder share one server. */
+  dataDir?: string;
+  /** Connections in pgcast's own pool, at least 2. Default 10. One more is opened for notifications. */
+  poolSize?: number;
+}
+
+/** Settings for every connection that pgcast opens itself. */
+export const CONNECTION = {
+  connect_timeout: 5,
+  cancel_timeout: 1,
+  keep_alive: 10,
+  // Pipelined behind one that waits for a lock, an unrelated statement would wait too.
+  max_pipeline: 1,
+  backoff: (attempt: number): number => Math.min(0.05 * attempt, 0.5),
+  onnotice: (): void => {},
+};
+
+/** Connects, and checks that the server will do. */
+export async function open(options: DatabaseOptions): Promise<Link> {
+  const given = (["url", "sql", "dataDir"] as const).filter((name) => options[name] !== undefined);
+  if (given.length > 1) {
+    throw new PgcastError("invalid_option", `${given.join(" and ")} each name a database. Give one of them.`);
+  }
+  if (options.sql !== undefined) return inspect(checkPool(options.sql), async () => {});
+
+  const max = checkInteger(options.poolSize ?? 10, "poolSize", 2, 1000);
+  const embedded =
+    options.dataDir === undefined
+      ? undefined
+      : await (await import("./embedded/index.ts")).startEmbedded(options.dataDir);
+  const url = embedded?.url ?? options.url ?? process.env.DATABASE_URL;
+  const connect = async (prepare: boolean): Promise<Link> => {
+    const sql = createPool(url, { max, ...(prepare ? {} : { prepare }) });
+    return inspect(sql, async () => {
+      await sql.end({ timeout: 2 });
+      await embedded?.close();
+    });
+  };
+  const link = await connect(true);
+  if (!link.pooled) return link;
+  // Transactional handlers run the application's statements on this pool, and those must go unprepared too.
+  await link.sql.end();
+  return connect(false);
+}
+
+export function createPool(url: string | undefined, settings: postgres.Options<Record<string, never>>): Sql {
+  if (!url) {
+    throw new PgcastError("invalid_option", "No database was named. Set DATABASE_URL, or pass url, sql or dataDir.");
+  }
+  // The URL is never shown, as it may hold a password.
+  const fault =
+    "The database URL is malformed. Write postgres://user:password@host:5432/database, with any of @ : / ? # in the password percent-encoded.";
+  const authority = /^postgres(?:ql)?:\/\/(?:[^/?#]*@)?([^/?#@]*)(?:[/?][^#]*)?$/.exec(String(url).trim())?.[1];
+  const hosts = authority?.split(",");
+  if (!hosts?.every((host) => /^(?:\[[^\]]+\]|[^:]*)(?::\d{1,5})?$/.test(host)))
+    throw new PgcastError("invalid_option", fault);
+  const writable = hosts.length > 1 && !url.includes("target_session_attrs=");
+  return postgres(url.trim(), {
+    ...CONNECTION,
+    connection: { application_name: "pgcast" },
+    ...(writable ? { target_session_attrs: "primary" } : {}),
+    ...settings,
+  }) as Sql;
+}
+
+function checkPool(sql: PostgresJs): Sql {
+  if (typeof sql === "function" && "options" in sql && "listen" in sql) return sql as Sql;
+  throw new PgcastError(
+    "invalid_option",
+    "sql is not a postgres.js pool. With node-postgres, pass url here and a client as tx where you publish.",
+  );
+}
+
+async function inspect(sql: Sql, end: () => Promise<void>): Promise<Link> {
+  const { host, port } = sql.options;
+  const address = host.map((name, index) => `${name}:${port[index]}`).join(",");
+  try {
+    const result = await sql
+      .unsafe(`select pg_backend_pid()::text, current_setting('server_version_num'),
+        current_setting('default_transaction_isolation')`)
+      .values();
+    const [pid, version, isolation] = result[0] as string[];
+    if (Number(version) < 140_000) {
+      const major = Math.floor(Number(version) / 10_000);
+      throw new PgcastError(
+        "database_refused",
+        `The database at ${address} is Postgres ${major}. pgcast needs 14 or later.`,
+      );
+    }
+    // A pooler makes up the process id that it gives its client.
+    const pooled = String(result.state.pid) !== pid;
+    return { sql, address, pooled, readCommitted: isolation === "read committed", end };
+  } catch (error) {
+    await end();
+    throw explain(error, address);
+  }
+}

@@ -1,0 +1,123 @@
+import postgres, { type Sql } from "postgres";
+import type { Reporter } from "../model/reporter.ts";
+import { Wakeup } from "../model/wakeup.ts";
+import { type Database, within } from "./database.ts";
+import { explain } from "./failure.ts";
+import type { Notices } from "./notices.ts";
+import { CONNECTION, createPool } from "./open.ts";
+import { inSchema } from "./schema.ts";
+import { run } from "./transaction.ts";
+
+const PING_MS = 1000;
+const RETRY_MS = 250;
+const TIMEOUT_MS = 3000;
+
+/** The locks that a session can hold between transactions. */
+export type SessionLock = "leader" | "bell";
+
+/** The one connection that keeps state: it listens for notices and holds the sequencer's session locks. */
+export class Session {
+  readonly #db: Database;
+  readonly #notices: Notices;
+  readonly #url: string | undefined;
+  readonly #held = new Set<SessionLock>();
+  readonly #wakeup = new Wakeup();
+  #sql: Sql | undefined;
+
+  constructor(db: Database, notices: Notices, url?: string) {
+    this.#db = db;
+    this.#notices = notices;
+    this.#url = url;
+  }
+
+  /** Keeps the connection up until `signal` aborts. */
+  async run(reporter: Reporter, signal: AbortSignal): Promise<void> {
+    const attempt = reporter.guard({ doing: "listening" });
+    while (!signal.aborted) {
+      const up = await attempt(() => (this.#sql ? this.#ask(this.#sql, "select 1") : this.#connect()));
+      await this.#wakeup.wait(up ? PING_MS : RETRY_MS, signal);
+    }
+    await this.#drop(this.#sql);
+  }
+
+  holds(lock: SessionLock): boolean {
+    return this.#held.has(lock);
+  }
+
+  /** Takes a lock if it is free and the session is up. It is lost with the connection. */
+  async tryLock(lock: SessionLock): Promise<boolean> {
+    const sql = this.#sql;
+    if (!sql || this.holds(lock)) return this.holds(lock);
+    const taken = await this.#ask(sql, lockCall("pg_try_advisory_lock", lock)).catch(() => "false");
+    if (taken === "true" && sql === this.#sql) this.#held.add(lock);
+    return this.holds(lock);
+  }
+
+  async unlock(lock: SessionLock): Promise<void> {
+    // A failure drops the connection, which unlocks too.
+    if (this.#held.delete(lock) && this.#sql)
+      await this.#ask(this.#sql, lockCall("pg_advisory_unlock", lock)).catch(() => {});
+  }
+
+  async #connect(): Promise<void> {
+    const settings = {
+      ...CONNECTION,
+      max: 1,
+      max_lifetime: null,
+      idle_timeout: undefined,
+      fetch_types: false,
+      onnotify: (_channel: string, payload: string): void => this.#notices.receive(payload),
+      onclose: (): void => void this.#drop(sql),
+    };
+    const sql: Sql = this.#url ? createPool(this.#url, settings) : postgres({ ...this.#poolAddress(), ...settings });
+    // The server ends the session of a frozen or unreachable process, which frees its locks for another.
+    await this.#ask(sql, "select set_config('idle_session_timeout', '10s', false)");
+    await this.#ask(sql, `listen "${inSchema("pgcast.notices", this.#db.schema).replaceAll('"', '""')}"`);
+    this.#sql = sql;
+    this.#notices.listening = true;
+    this.#notices.wakeAll();
+  }
+
+  /** The settings that reach the pool's database. They have these names in postgres.js 3 and 4 alike. */
+  #poolAddress(): object {
+    const from: Record<string, unknown> = { ...this.#db.link.sql.options };
+    const names = [
+      "host",
+      "port",
+      "path",
+      "database",
+      "user",
+      "pass",
+      "ssl",
+      "socket",
+      "connection",
+      "target_session_attrs",
+    ];
+    return Object.fromEntries(names.map((name) => [name, from[name] || undefined]));
+  }
+
+  async #ask(sql: Sql, statement: string): Promise<string | null | undefined> {
+    try {
+      const text = statement.startsWith("select") ? inSchema(statement, this.#db.schema) : statement;
+      return (await within(TIMEOUT_MS, run(sql, text, [], true)))[0]?.[0];
+    } catch (error) {
+      await this.#drop(sql);
+      throw explain(error, this.#db.link.address);
+    }
+  }
+
+  async #drop(sql: Sql | undefined): Promise<void> {
+    if (sql && sql === this.#sql) {
+      this.#sql = undefined;
+      this.#held.clear();
+      this.#notices.listening = false;
+      this.#notices.wakeAll();
+      this.#wakeup.wake();
+    }
+    await sql?.end({ timeout: 0 });
+  }
+}
+
+function lockCall(name: string, lock: SessionLock): string {
+  return `select ${name}(pgcast.lock_space(), pgcast.lock_number('${lock}'))::text`;
+}
