@@ -1,0 +1,71 @@
+import { type Database, interval } from "../db/database.ts";
+import type { Transaction } from "../db/transaction.ts";
+import { storableText } from "../model/options.ts";
+import { Merger } from "./merger.ts";
+
+export interface Failure {
+  /** Without one, the backoff applies. */
+  delayMs?: number;
+  reason?: string;
+  giveUp?: boolean;
+}
+
+/** Ends and extends leases. Receipts are checked already; each call answers how many of them still held a message. */
+export class Settler {
+  readonly #db: Database;
+  readonly #acks: Merger<string[], number>;
+
+  constructor(db: Database) {
+    this.#db = db;
+    this.#acks = new Merger(async (queue, batches) => {
+      const acked = new Set(batches.flat());
+      for (const receipt of await this.#ack(queue, [...acked])) acked.delete(receipt);
+      // Deleting as it counts gives a receipt that two callers sent to the first of them.
+      return batches.map((receipts) => receipts.reduce((count, receipt) => count + Number(acked.delete(receipt)), 0));
+    });
+  }
+
+  /** Concurrent acks on one queue share a commit. */
+  ack(queue: string, receipts: string[], tx?: Transaction): Promise<number> {
+    if (!tx) return this.#acks.submit(queue, receipts, receipts.length);
+    return this.#ack(queue, receipts, tx).then((missed) => receipts.length - missed.length);
+  }
+
+  nack(
+    queue: string,
+    receipts: string[],
+    { delayMs, reason, giveUp = false }: Failure,
+    tx?: Transaction,
+  ): Promise<number> {
+    return this.#db.value(
+      "pgcast.nack($1, $2::text[], $3::interval, $4, $5::boolean)",
+      [queue, receipts, interval(delayMs), reason && storableText(reason), giveUp],
+      { tx },
+    );
+  }
+
+  snooze(queue: string, receipts: string[], delayMs: number, tx?: Transaction): Promise<number> {
+    return this.#db.value("pgcast.snooze($1, $2::text[], $3::interval)", [queue, receipts, interval(delayMs)], { tx });
+  }
+
+  extend(queue: string, receipts: string[], leaseMs: number | undefined, tx?: Transaction): Promise<number> {
+    return this.#db.value("pgcast.extend($1, $2::text[], $3::interval)", [queue, receipts, interval(leaseMs)], { tx });
+  }
+
+  archive(queue: string, receipts: string[], tx?: Transaction): Promise<number> {
+    return this.#db.value("pgcast.archive($1, $2::text[])", [queue, receipts], { tx });
+  }
+
+  /** Extends without waiting for any lock. A receipt in neither list was locked. */
+  renew(queue: string, receipts: string[], leaseMs: number): Promise<{ renewed: string[]; lost: string[] }> {
+    return this.#db.value("pgcast.renew($1, $2::text[], $3::interval)", [queue, receipts, interval(leaseMs)]);
+  }
+
+  settled(): Promise<void> {
+    return this.#acks.settled();
+  }
+
+  #ack(queue: string, receipts: string[], tx?: Transaction): Promise<string[]> {
+    return this.#db.value("pgcast.ack_batch($1, $2::text[], $3::boolean)", [queue, `{${receipts}}`, !tx], { tx });
+  }
+}

@@ -1,0 +1,43 @@
+import type { TransactionSql } from "postgres";
+import type { Lease } from "./leases.ts";
+
+/** One call of a handler, and the context that it is given. */
+export class Call {
+  readonly leases: Lease[];
+  tx: TransactionSql | undefined;
+  /** Why it was aborted. */
+  reason: Error | undefined;
+  #controller: AbortController | undefined;
+  #onAbort: ((reason: Error) => void) | undefined;
+
+  constructor(leases: Lease[]) {
+    this.leases = leases;
+  }
+
+  /** Made on first use: a signal costs more than all else that a fast handler needs. */
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.reason) this.#controller.abort(this.reason);
+    return this.#controller.signal;
+  }
+
+  abort(reason: Error): void {
+    if (this.reason) return;
+    this.reason = reason;
+    this.#onAbort?.(reason);
+    this.#controller?.abort(reason);
+  }
+
+  /** Runs `work`, but rejects as soon as the call is aborted, so that a handler that ignores its signal holds nothing up. */
+  race<T>(work: () => T | Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.reason) throw this.reason;
+      const outer = this.#onAbort;
+      this.#onAbort = (reason) => {
+        reject(reason);
+        outer?.(reason);
+      };
+      Promise.resolve(work()).then(resolve, reject);
+    });
+  }
+}

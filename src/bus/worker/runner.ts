@@ -1,0 +1,136 @@
+import type { Database } from "../../db/database.ts";
+import { hasCode, messageOf, PgcastError } from "../../model/errors.ts";
+import type { Message } from "../../model/message.ts";
+import type { Reporter } from "../../model/reporter.ts";
+import type { HandlerResult } from "../../model/telemetry.ts";
+import { sleep } from "../../model/wakeup.ts";
+import type { Settler } from "../settle.ts";
+import type { Call } from "./call.ts";
+import { hasLapsed, type Lease, receiptsOf } from "./leases.ts";
+import type { Handler, WorkerSettings } from "./options.ts";
+import { isOutcome, type Outcome } from "./outcome.ts";
+
+/** How a call ended for one message. Nothing means success. */
+export type Verdict = Outcome | { kind: "fail"; reason: string } | { kind: "committed" | "lost" } | undefined;
+
+/** A worker's handler, always over a list. It may return one outcome for all, or one for each message. */
+export type ListHandler = Handler<Message[], boolean>;
+
+const SETTLE_RETRY_MS = 250;
+
+export interface RunnerParts {
+  db: Database;
+  settler: Settler;
+  reporter: Reporter;
+}
+
+/** Runs a handler and tells the database how it ended. */
+export class Runner {
+  readonly #parts: RunnerParts;
+  readonly #handler: ListHandler;
+  readonly #settings: WorkerSettings;
+
+  constructor(parts: RunnerParts, handler: ListHandler, settings: WorkerSettings) {
+    this.#parts = parts;
+    this.#handler = handler;
+    this.#settings = settings;
+  }
+
+  /** Resolves to a verdict for each message of the call. Never rejects. */
+  async run(call: Call): Promise<Verdict[]> {
+    try {
+      return await (this.#settings.transactional ? call.race(() => this.#inTransaction(call)) : this.#handle(call));
+    } catch (error) {
+      const verdict = this.#judge(error, call);
+      return call.leases.map(() => verdict);
+    }
+  }
+
+  /** Records one verdict for leases of one queue, and keeps trying through an outage for as long as they hold. */
+  async settle(leases: Lease[], verdict: Verdict, signal: AbortSignal): Promise<void> {
+    if (verdict?.kind === "committed" || verdict?.kind === "lost") return;
+    const first = leases[0] as Lease;
+    for (let retried = false; ; retried = true) {
+      try {
+        const count = await this.#record(first.message.queue, receiptsOf(leases), verdict);
+        // A first try whose answer was lost may have done the work.
+        if (count < leases.length && !retried) throw leaseLost(first.message);
+        return;
+      } catch (error) {
+        if (!(error instanceof PgcastError && error.retryable) || hasLapsed(first) || signal.aborted) {
+          const { message } = first;
+          this.#parts.reporter.error(error, { doing: verdict ? "returning" : "acking", queue: message.queue, message });
+          return;
+        }
+        await sleep(SETTLE_RETRY_MS, signal);
+      }
+    }
+  }
+
+  async #handle(call: Call): Promise<Verdict[]> {
+    const { timeoutMs, batchSize } = this.#settings;
+    const messages = call.leases.map((lease) => lease.message);
+    const timer = timeoutMs && setTimeout(() => call.abort(timedOut(timeoutMs)), timeoutMs);
+    try {
+      const result = await call.race(() => this.#handler(messages, call));
+      const each = batchSize > 1 && Array.isArray(result) && result.length === messages.length;
+      return messages.map((_, index) => {
+        const value: unknown = each ? result[index] : result;
+        return isOutcome(value) ? value : undefined;
+      });
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  async #inTransaction(call: Call): Promise<Verdict[]> {
+    const { db, settler } = this.#parts;
+    const { message } = call.leases[0] as Lease;
+    return db.transaction(async (tx) => {
+      call.tx = tx;
+      const verdicts = await this.#handle(call);
+      const done = call.leases.filter((_, index) => verdicts[index] === undefined);
+      // Writes commit only together with an ack.
+      if (done.length === 0 && verdicts.every((verdict) => verdict === verdicts[0])) throw verdicts[0];
+      if ((await settler.ack(message.queue, receiptsOf(done), tx)) < done.length) throw leaseLost(message);
+      return verdicts.map((verdict) => verdict ?? { kind: "committed" });
+    });
+  }
+
+  #judge(error: unknown, call: Call): Verdict {
+    if (isOutcome(error)) return error;
+    // Stopping is not the message's fault.
+    if (error === call.reason && hasCode(error, "closed")) return { kind: "snooze", delayMs: 0 } as Outcome;
+    const { message } = call.leases[0] as Lease;
+    this.#parts.reporter.error(error, { doing: "handling", queue: message.queue, message });
+    const lost = hasCode(error, "lease_lost") && call.leases.length === 1;
+    return lost ? { kind: "lost" } : { kind: "fail", reason: messageOf(error) };
+  }
+
+  #record(queue: string, receipts: string[], verdict: Verdict): Promise<number> {
+    const { settler } = this.#parts;
+    if (verdict === undefined) return settler.ack(queue, receipts);
+    if (verdict.kind === "snooze") return settler.snooze(queue, receipts, verdict.delayMs);
+    return settler.nack(queue, receipts, {
+      reason: "reason" in verdict ? verdict.reason : "",
+      giveUp: verdict.kind === "giveUp",
+    });
+  }
+}
+
+const RESULTS = { committed: "done", fail: "failed", giveUp: "gave_up", snooze: "snoozed", lost: "lost" } as const;
+
+export function resultOf(verdict: Verdict): HandlerResult {
+  return verdict ? RESULTS[verdict.kind] : "done";
+}
+
+export function leaseLost({ id, queue }: Message): PgcastError {
+  return new PgcastError(
+    "lease_lost",
+    `The lease on message ${id} of "${queue}" lapsed, so another reader may have it. Keep the event loop free, or take a longer lease.`,
+  );
+}
+
+function timedOut(timeoutMs: number): PgcastError {
+  return new PgcastError("timeout", `The handler ran past its timeout of ${timeoutMs} ms.`);
+}

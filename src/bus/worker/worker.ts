@@ -1,0 +1,246 @@
+import type { Notices } from "../../db/notices.ts";
+import { type Duration, toMilliseconds } from "../../model/duration.ts";
+import { PgcastError } from "../../model/errors.ts";
+import { checkOptions } from "../../model/options.ts";
+import type { Telemetry } from "../../model/telemetry.ts";
+import { sleep, Wakeup } from "../../model/wakeup.ts";
+import { type ClaimRequest, claim, untilDue } from "../claim.ts";
+import { MAX_READ, watchQueues } from "../read.ts";
+import { Breaker } from "./breaker.ts";
+import { Call } from "./call.ts";
+import { byQueue, hasLapsed, type Lease, renew } from "./leases.ts";
+import type { WorkerSettings } from "./options.ts";
+import { snooze } from "./outcome.ts";
+import { Prefetch } from "./prefetch.ts";
+import { type ListHandler, leaseLost, Runner, type RunnerParts, resultOf, type Verdict } from "./runner.ts";
+
+/** A message claimed ahead that has not started by then goes back, for a worker that has room. */
+const STALE_MS = 500;
+const TICK_MS = 100;
+const RETRY_MS = 500;
+/** Claiming waits while this many results are on their way to the database. */
+const MAX_UNSETTLED = 4000;
+
+/** @internal */
+export interface WorkerParts extends RunnerParts {
+  notices: Notices;
+  telemetry: Telemetry;
+}
+
+/** Runs a handler on the messages of some queues, from `bus.work` until `stop`. */
+export class Worker {
+  /** Resolves once the worker has stopped. */
+  readonly stopped: Promise<void>;
+  readonly #parts: WorkerParts;
+  readonly #selectors: string[];
+  readonly #settings: WorkerSettings;
+  readonly #runner: Runner;
+  readonly #prefetch: Prefetch;
+  readonly #breaker: Breaker | undefined;
+  readonly #calls = new Set<Call>();
+  readonly #wakeup = new Wakeup();
+  /** Aborts when `stop` is called: nothing more is claimed or started. */
+  readonly #stopping = new AbortController();
+  /** Aborts when the time to finish has run out. */
+  readonly #overdue = new AbortController();
+  #waiting: Lease[] = [];
+  #unsettled = 0;
+  #onIdle: (() => void) | undefined;
+
+  /** @internal */
+  constructor(parts: WorkerParts, selectors: string[], handler: ListHandler, settings: WorkerSettings) {
+    this.#parts = parts;
+    this.#selectors = selectors;
+    this.#settings = settings;
+    this.#runner = new Runner(parts, handler, settings);
+    this.#prefetch = new Prefetch(settings.concurrency);
+    this.#breaker = settings.breaker && new Breaker(settings.breaker.failures, settings.breaker.restMs);
+    this.stopped = this.#run();
+  }
+
+  /** The most handlers that run at once. */
+  get concurrency(): number {
+    return this.#settings.concurrency;
+  }
+
+  /** Handlers running now. */
+  get running(): number {
+    return this.#calls.size;
+  }
+
+  /**
+   * Takes no more messages, and gives running handlers `timeout` (default "30s") to finish before aborting them.
+   * What did not finish goes back to its queue at once, and does not count as an attempt.
+   */
+  async stop(options: { timeout?: Duration } = {}): Promise<void> {
+    checkOptions(options, ["timeout"], "stop");
+    const timeoutMs = toMilliseconds(options.timeout ?? "30s", "timeout");
+    this.#stopping.abort();
+    await sleep(timeoutMs, this.#overdue.signal);
+    this.#overdue.abort();
+    for (const call of this.#calls) call.abort(new PgcastError("closed", "The worker is stopping."));
+    await this.stopped;
+  }
+
+  async #run(): Promise<void> {
+    const finished = new AbortController();
+    const watching = this.#watchLeases(finished.signal);
+    const unwatch = watchQueues(this.#parts.notices, this.#selectors, this.#wakeup.wake);
+    const { signal } = this.#stopping;
+    const attempt = this.#parts.reporter.guard({ doing: "claiming", queue: this.#selectors.join(", ") });
+    while (!signal.aborted) {
+      this.#wakeup.clear();
+      if (!(await attempt(() => this.#claim()))) await sleep(RETRY_MS, signal);
+    }
+    unwatch();
+    await this.#handBack(this.#waiting.splice(0));
+    if (this.#calls.size > 0 || this.#unsettled > 0) {
+      await new Promise<void>((resolve) => {
+        this.#onIdle = resolve;
+      });
+    }
+    finished.abort();
+    this.#overdue.abort();
+    await watching;
+  }
+
+  async #claim(): Promise<void> {
+    const { db, notices } = this.#parts;
+    const { signal } = this.#stopping;
+    const limit = this.#room();
+    if (limit === 0) return this.#wakeup.wait(notices.pollInterval, signal);
+
+    const { leaseMs } = this.#settings;
+    const request: ClaimRequest = { selectors: this.#selectors, limit, leaseMs, resting: this.#breaker?.resting() };
+    const takenAt = performance.now();
+    const claimed = await claim(db, request);
+    const leases = claimed.map(({ message, leaseMs, suspect }) => ({
+      message,
+      leaseMs,
+      suspect,
+      takenAt,
+      lost: false,
+    }));
+    this.#waiting = this.#waiting.concat(await this.#isolateSuspect(leases));
+    this.#startCalls();
+    if (leases.length > 0) return;
+
+    const longest = Math.min(notices.pollInterval, this.#breaker?.untilNextProbe() ?? Number.POSITIVE_INFINITY);
+    await this.#wakeup.wait(await untilDue(db, request, longest), signal);
+  }
+
+  /** How many messages to claim now. */
+  #room(): number {
+    const { concurrency, batchSize } = this.#settings;
+    this.#prefetch.adapt();
+    const { depth } = this.#prefetch;
+    if (this.#unsettled > MAX_UNSETTLED || this.#waiting.length > depth / 2 || this.#holdsSuspect()) return 0;
+    const room = (concurrency - this.#calls.size) * batchSize + depth - this.#waiting.length;
+    return Math.min(room, MAX_READ);
+  }
+
+  #holdsSuspect(): boolean {
+    return this.#waiting.some((lease) => lease.suspect) || [...this.#calls].some((call) => call.leases[0]?.suspect);
+  }
+
+  /** A message that kills its worker costs all beside it an attempt too. On the last attempt each runs by itself. */
+  async #isolateSuspect(leases: Lease[]): Promise<Lease[]> {
+    const suspect = leases.find((lease) => lease.suspect);
+    if (!suspect) return leases;
+    await this.#handBack([...this.#waiting.splice(0), ...leases.filter((lease) => lease !== suspect)]);
+    return [suspect];
+  }
+
+  #startCalls(): void {
+    const { concurrency, batchSize } = this.#settings;
+    while (this.#waiting.length > 0 && this.#calls.size < concurrency && !this.#stopping.signal.aborted) {
+      const first = this.#waiting.shift() as Lease;
+      const { queue } = first.message;
+      if (hasLapsed(first)) continue;
+      if (this.#breaker && !this.#breaker.admit(queue)) {
+        void this.#handBack([first, ...this.#takeWaiting((lease) => lease.message.queue === queue)]);
+        continue;
+      }
+      const leases = [first];
+      while (leases.length < batchSize && this.#waiting[0]?.message.queue === queue)
+        leases.push(this.#waiting.shift() as Lease);
+      void this.#call(new Call(leases));
+    }
+  }
+
+  async #call(call: Call): Promise<void> {
+    const { leases } = call;
+    const { queue } = (leases[0] as Lease).message;
+    this.#calls.add(call);
+    const startedAt = performance.now();
+    const verdicts = await this.#runner.run(call);
+    const bytes = leases.reduce((sum, lease) => sum + lease.message.json.length, 0);
+    const elapsed = performance.now() - startedAt;
+    this.#prefetch.record(leases.length, elapsed, bytes);
+    this.#parts.telemetry.observer?.handled(queue, resultOf(verdicts[0]), elapsed);
+    if (this.#breaker?.record(queue, verdicts[0]?.kind === "fail")) {
+      this.#parts.reporter.log("warn", "resting a queue after repeated failures", { queue });
+    }
+
+    for (const verdict of new Set(verdicts)) {
+      const settling = this.#settle(
+        leases.length === 1 ? leases : leases.filter((_, at) => verdicts[at] === verdict),
+        verdict,
+      );
+      // Acks are merged and need no slot. The rest take a statement each, which the slots keep in bounds.
+      if (verdict !== undefined || leases[0]?.suspect) await settling;
+    }
+    this.#calls.delete(call);
+    this.#startCalls();
+    this.#changed();
+  }
+
+  async #settle(leases: Lease[], verdict: Verdict): Promise<void> {
+    this.#unsettled += leases.length;
+    await this.#runner.settle(leases, verdict, this.#overdue.signal);
+    this.#unsettled -= leases.length;
+    this.#changed();
+  }
+
+  async #handBack(leases: Lease[]): Promise<void> {
+    await Promise.all([...byQueue(leases).values()].map((group) => this.#settle(group, snooze(0))));
+  }
+
+  #takeWaiting(wanted: (lease: Lease) => boolean): Lease[] {
+    const taken = this.#waiting.filter(wanted);
+    if (taken.length > 0) this.#waiting = this.#waiting.filter((lease) => !wanted(lease));
+    return taken;
+  }
+
+  /** A slot came free, or a finished message may have let the next of its group run. */
+  #changed(): void {
+    if (this.#waiting.length <= this.#prefetch.depth / 2) this.#wakeup.wake();
+    if (this.#calls.size === 0 && this.#unsettled === 0) this.#onIdle?.();
+  }
+
+  async #watchLeases(signal: AbortSignal): Promise<void> {
+    const { settler, reporter } = this.#parts;
+    let renewing: Promise<void> | undefined;
+    while (!signal.aborted) {
+      const now = performance.now();
+      const stale = this.#takeWaiting(
+        (lease) => now - lease.takenAt > Math.min(STALE_MS, lease.leaseMs / 2) && this.#calls.size > 0,
+      );
+      if (stale.length > 0) this.#prefetch.reset();
+      void this.#handBack(stale);
+
+      for (const call of this.#calls) {
+        const lapsed = call.leases.find(hasLapsed);
+        if (lapsed) call.abort(leaseLost(lapsed.message));
+      }
+      // Not awaited: a renewal that hangs must not keep a lapsed handler running.
+      if (!renewing) {
+        const held = [...this.#calls].flatMap((call) => (call.reason ? [] : call.leases));
+        renewing = renew(settler, reporter, held).then(() => {
+          renewing = undefined;
+        });
+      }
+      await sleep(Math.min(TICK_MS, (this.#settings.leaseMs ?? Number.POSITIVE_INFINITY) / 6), signal);
+    }
+  }
+}

@@ -1,0 +1,257 @@
+import type { NewEvent, Published, PublishOptions } from "./bus/publish.ts";
+import { Queue } from "./bus/queue.ts";
+import { type QueueStats, queueStats } from "./bus/queue-info.ts";
+import type { ReadOptions } from "./bus/read.ts";
+import { toHandler } from "./bus/worker/by-topic.ts";
+import type { Handler, WorkBatchOptions, WorkOptions } from "./bus/worker/options.ts";
+import { startWorker } from "./bus/worker/start.ts";
+import type { Worker } from "./bus/worker/worker.ts";
+import type { TxOption } from "./db/transaction.ts";
+import type { RawJson } from "./model/data.ts";
+import type { Duration } from "./model/duration.ts";
+import { PgcastError } from "./model/errors.ts";
+import type { Event, Gap } from "./model/event.ts";
+import type { Message } from "./model/message.ts";
+import { checkOptions, invalidOption } from "./model/options.ts";
+import { checkPatterns } from "./model/pattern.ts";
+import { checkQueueSelectors } from "./model/queue-name.ts";
+import { parseStart, type Replay, type Since } from "./model/start.ts";
+import { checkTopic } from "./model/topic.ts";
+import type { InputOf, MatchingOf, TopicOf, Topics } from "./model/topic-types.ts";
+import { encodeWhere } from "./model/where.ts";
+import type { Parts } from "./parts.ts";
+import { type History, readHistory } from "./streams/history.ts";
+import { EventIterator, type EventStream } from "./streams/iterate.ts";
+import { listMembers, type Member } from "./streams/presence.ts";
+import { listRetention, type RetentionRule, setRetention } from "./streams/retention.ts";
+import { Selection } from "./streams/selection.ts";
+import { type Sink, Subscription } from "./streams/subscription.ts";
+
+/** The options of `bus.history`. */
+export interface HistoryOptions {
+  /** Lists what follows this cursor or time. Default: from the oldest event that is retained. */
+  since?: Since;
+  /** Up to 10,000. Default 100. */
+  limit?: number;
+  /** Only events whose data contains this, as Postgres's `@>` has it. */
+  where?: unknown;
+}
+
+/** The options of `bus.subscribe`. */
+export interface SubscribeOptions {
+  /** Starts after this cursor, or at this time. Default: from now. */
+  since?: Since;
+  /** Starts with past events instead: the newest N, "all", or the "last" of each topic. */
+  replay?: Replay;
+  /** Only events whose data contains this, as Postgres's `@>` has it. */
+  where?: unknown;
+  /** Ends the loop. */
+  signal?: AbortSignal;
+  /** Is told, and awaited, where events may be missing. Without it a gap throws. */
+  onGap?: (gap: Gap) => unknown;
+}
+
+type Typed = { topic: string; data: unknown };
+type ToEvent<M> = M extends Typed ? Event<M["data"], M["topic"]> : never;
+type ToMessage<M> = M extends Typed ? Message<M["data"], M["topic"]> : never;
+
+/** The events that a pattern yields: with declared topics, a union that `topic` narrows. */
+export type EventOf<T extends Topics, Pattern extends string> = ToEvent<MatchingOf<T, Pattern>>;
+
+/** One event of `bus.publishBatch`. */
+export type NewEventOf<T extends Topics> =
+  TopicOf<T> extends infer Topic extends string
+    ? Topic extends string
+      ? NewEvent<InputOf<T, Topic> | RawJson, Topic>
+      : never
+    : never;
+
+/** Handlers by topic pattern. The first that matches wins; "#" takes the rest, with or without a topic. */
+export type Handlers<T extends Topics, Patterns extends string, Transactional extends boolean = false> = {
+  [Pattern in Patterns]: Handler<
+    Pattern extends "#" | "**" ? Message : ToMessage<MatchingOf<T, Pattern>>,
+    Transactional
+  >;
+};
+
+/** A connection to pgcast, from `connect()`. */
+export class Bus<T extends Topics = Topics> {
+  /** @internal */
+  readonly parts: Parts;
+  #closed: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(parts: Parts) {
+    this.parts = parts;
+  }
+
+  /**
+   * Publishes an event to every matching subscriber and bound queue. Without `tx` it is on disk once this resolves.
+   *
+   * @example
+   * await sql.begin((tx) => bus.publish("orders.created", { total: 42 }, { tx }));
+   */
+  publish<Topic extends TopicOf<T>>(
+    topic: Topic,
+    data: InputOf<T, Topic> | RawJson,
+    options?: PublishOptions,
+  ): Promise<Published> {
+    return this.parts.publisher.publish(topic, data, options);
+  }
+
+  /** Publishes all of the events, in order, or none. */
+  publishBatch(events: readonly NewEventOf<T>[], options?: TxOption): Promise<Published[]> {
+    return this.parts.publisher.publishBatch(events as readonly NewEvent[], options);
+  }
+
+  /** The end of the log. Take it before reading what a page shows, and a stream from it misses nothing. */
+  async cursor(): Promise<number> {
+    await this.parts.sequencer.catchUp();
+    return this.parts.log.head();
+  }
+
+  /**
+   * Follows the events that match one or more patterns, through outages, until the loop is left.
+   *
+   * @example
+   * for await (const event of bus.subscribe("orders.#", { since })) console.log(event.topic, event.data);
+   */
+  subscribe<Pattern extends string>(
+    patterns: Pattern | readonly Pattern[],
+    options: SubscribeOptions = {},
+  ): EventStream<EventOf<T, Pattern>> {
+    checkOptions(options, ["since", "replay", "where", "signal", "onGap"], "subscribe");
+    const { tail, log, signal } = this.#openParts();
+    const selection = select(patterns, options.where);
+    const start = parseStart(options.since ?? undefined, options.replay);
+    const subscribe = (sink: Sink): Subscription => {
+      const subscription = new Subscription(tail, log, selection, sink);
+      subscription.start(start);
+      return subscription;
+    };
+    const signals = options.signal ? [signal, options.signal] : [signal];
+    return new EventIterator(subscribe, signals, options.onGap) as EventStream<EventOf<T, Pattern>>;
+  }
+
+  /** A page of past events that match one or more patterns, oldest first. */
+  async history<Pattern extends string>(
+    patterns: Pattern | readonly Pattern[],
+    options: HistoryOptions = {},
+  ): Promise<History<EventOf<T, Pattern>>> {
+    checkOptions(options, ["since", "limit", "where"], "history");
+    const selection = select(patterns, options.where);
+    const start = parseStart(options.since ?? undefined, undefined);
+    await this.parts.sequencer.catchUp();
+    const history = await readHistory(this.parts.log, selection, start, options.limit);
+    return { ...history, events: history.events.map((entry) => entry.toEvent() as EventOf<T, Pattern>) };
+  }
+
+  /**
+   * Sets how long the events of a pattern are kept, for all processes. The most specific pattern wins.
+   * A null `pattern` sets the default, which starts as "24h". A null `keep` removes the rule.
+   */
+  setRetention(pattern: string | null, keep: Duration | null): Promise<void> {
+    return setRetention(this.parts.db, pattern, keep);
+  }
+
+  /** The retention rules, the default first. */
+  retention(): Promise<RetentionRule[]> {
+    return listRetention(this.parts.db);
+  }
+
+  /** Who is on a topic, across all gateways. */
+  presence(topic: string): Promise<Member[]> {
+    return listMembers(this.parts.db, topic);
+  }
+
+  /** A handle on a queue, which need not exist yet. */
+  queue<Data = unknown>(name: string): Queue<Data> {
+    return new Queue(this.parts, name);
+  }
+
+  /** Every queue, with its settings and counts. */
+  queues(): Promise<QueueStats[]> {
+    return queueStats(this.parts.db);
+  }
+
+  /** The queues that an event on `topic` would reach. Publishes nothing. */
+  async routes(topic: string): Promise<string[]> {
+    return this.parts.db.value("array(select pgcast.routes($1))", [checkTopic(topic)]);
+  }
+
+  /** Reads several queues under one limit, earlier ones first. Settle each message with `bus.queue(message.queue)`. */
+  async read(queues: string | readonly string[], options: ReadOptions = {}): Promise<Message[]> {
+    return this.parts.reader.read(checkQueueSelectors(queues), options);
+  }
+
+  /**
+   * Runs a handler, or handlers by topic pattern, on the messages of one queue, of a list in strict priority, or of
+   * every queue with a prefix (`mail_*`).
+   *
+   * @example
+   * const worker = await bus.work("emails", (message) => deliver(message.data), { concurrency: 10 });
+   */
+  work<Data = unknown>(
+    queues: string | readonly string[],
+    handler: Handler<Message<Data>, true>,
+    options: WorkOptions<true> & { transactional: true },
+  ): Promise<Worker>;
+  work<Data = unknown>(
+    queues: string | readonly string[],
+    handler: Handler<Message<Data>>,
+    options?: WorkOptions,
+  ): Promise<Worker>;
+  work<Patterns extends string, Transactional extends boolean = false>(
+    queues: string | readonly string[],
+    handlers: Handlers<T, Patterns, NoInfer<Transactional>>,
+    options?: WorkOptions<Transactional>,
+  ): Promise<Worker>;
+  async work(queues: string | readonly string[], handlers: unknown, options: WorkOptions = {}): Promise<Worker> {
+    const handler = toHandler(handlers, options?.unmatched);
+    return startWorker(
+      this.#openParts(),
+      queues,
+      (messages, context) => handler(messages[0] as Message, context),
+      options,
+      false,
+    );
+  }
+
+  /** Like `work`, for a handler that takes a list. It may return an array with `giveUp()` or `snooze()` for some. */
+  workBatch<Data = unknown>(
+    queues: string | readonly string[],
+    handler: Handler<Message<Data>[], true>,
+    options: WorkBatchOptions<true> & { transactional: true },
+  ): Promise<Worker>;
+  workBatch<Data = unknown>(
+    queues: string | readonly string[],
+    handler: Handler<Message<Data>[]>,
+    options?: WorkBatchOptions,
+  ): Promise<Worker>;
+  async workBatch(
+    queues: string | readonly string[],
+    handler: unknown,
+    options: WorkBatchOptions = {},
+  ): Promise<Worker> {
+    if (typeof handler !== "function") throw invalidOption("The handler", handler, "a function");
+    return startWorker(this.#openParts(), queues, handler as Handler<Message[], boolean>, options, true);
+  }
+
+  /**
+   * Stops the workers, giving their handlers `timeout` (default "30s"), finishes the publishes in flight, and ends
+   * subscriptions and connections. A pool that was passed in stays open.
+   */
+  close(options: { timeout?: Duration } = {}): Promise<void> {
+    this.#closed ??= this.parts.close(options.timeout);
+    return this.#closed;
+  }
+
+  #openParts(): Parts {
+    if (this.#closed) throw new PgcastError("closed", "This bus is closed. Call connect() for a new one.");
+    return this.parts;
+  }
+}
+
+function select(patterns: string | readonly string[], where: unknown): Selection {
+  return new Selection(checkPatterns(patterns), { where: where === undefined ? undefined : encodeWhere(where) });
+}

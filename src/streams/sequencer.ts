@@ -1,0 +1,88 @@
+import type { Database } from "../db/database.ts";
+import type { Notices } from "../db/notices.ts";
+import type { Session } from "../db/session.ts";
+import { coalesce } from "../model/coalesce.ts";
+import type { Reporter } from "../model/reporter.ts";
+import { sleep, Wakeup } from "../model/wakeup.ts";
+
+/** A round that moves thousands of large events can take a while. */
+const ROUND_TIMEOUT_MS = 60_000;
+/** Rounds that find nothing before the leader goes to sleep. While it is awake no publisher pays for a NOTIFY. */
+const EMPTY_ROUNDS = 2;
+const MAX_PAUSE_MS = 20;
+
+interface Round {
+  moved: number;
+  more: boolean;
+  last_id: number | null;
+}
+
+/**
+ * Moves committed events from the outbox to the log. Any process may, and all do at each poll, so none is needed.
+ * To be prompt, one of them leads: it keeps sequencing while there is work, and otherwise sleeps until the bell rings.
+ */
+export class Sequencer {
+  readonly #db: Database;
+  readonly #notices: Notices;
+  readonly #bell = new Wakeup();
+  #backlog = false;
+
+  constructor(db: Database, notices: Notices) {
+    this.#db = db;
+    this.#notices = notices;
+  }
+
+  /** Sequences everything that was committed before the call. Resolves to how many rows that moved. */
+  readonly catchUp = coalesce(async (): Promise<number> => {
+    let moved = 0;
+    do moved += await this.round();
+    while (this.#backlog);
+    return moved;
+  });
+
+  /** Runs one round. `seen` is an id that this process has read and the log no longer reaches. */
+  async round(seen = 0): Promise<number> {
+    const timeout = this.#backlog ? ROUND_TIMEOUT_MS : undefined;
+    this.#backlog = true;
+    const round = await this.#db.value<Round>("pgcast.sequence($1::bigint)", [seen], { timeout });
+    this.#backlog = round.more;
+    if (round.last_id !== null) this.#notices.emit("log", round.last_id);
+    // The database's own word to this process's readers would not arrive.
+    if (round.moved > 0 && !this.#notices.listening) this.#notices.emit("queue");
+    return round.moved;
+  }
+
+  async run(session: Session | undefined, reporter: Reporter, signal: AbortSignal): Promise<void> {
+    const attempt = reporter.guard({ doing: "sequencing" });
+    let following = false;
+    const ring = (): void => {
+      // While another process leads, the bell is for it.
+      if (!following || !this.#notices.listening) this.#bell.wake();
+    };
+    this.#notices.on("bell", ring);
+    while (!signal.aborted) {
+      await attempt(async () => {
+        const connected = this.#notices.listening;
+        const leading = await session?.tryLock("leader");
+        following = connected && !leading;
+        await (session && leading ? this.#lead(session, signal) : this.catchUp());
+      });
+      await this.#bell.wait(this.#notices.pollInterval, signal);
+    }
+    this.#notices.off("bell", ring);
+  }
+
+  async #lead(session: Session, signal: AbortSignal): Promise<void> {
+    let empty = 0;
+    while (session.holds("leader") && !signal.aborted) {
+      this.#bell.clear();
+      empty = (await this.catchUp()) > 0 ? 0 : empty + 1;
+      if (empty === 0) await session.unlock("bell");
+
+      if (session.holds("bell")) await this.#bell.wait(this.#notices.pollInterval, signal);
+      // Getting the bell's lock proves that every commit that did not ring is visible, so one more round finds them all.
+      else if (empty < EMPTY_ROUNDS || !(await session.tryLock("bell")))
+        await sleep(Math.min(empty + 1, MAX_PAUSE_MS), signal);
+    }
+  }
+}
