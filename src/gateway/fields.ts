@@ -1,0 +1,76 @@
+// The schemas that several routes share. They check shape; the library checks values, so its rules have one home.
+import type { Context } from "hono";
+import { z } from "zod";
+import { type RawJson, rawJson } from "../model/data.ts";
+import { PgcastError } from "../model/errors.ts";
+import { checkJson, memberText, parseJson } from "../model/json-text.ts";
+import type { Limits } from "../model/limits.ts";
+import { splitValues } from "../model/ndjson.ts";
+import { inItem, keyOfItem } from "../model/payload.ts";
+import { validate } from "./route.ts";
+
+/** As text, a bare number other than 0 is refused, since its unit would be a guess. */
+export const duration = z
+  .union([z.string(), z.number()])
+  .transform(String)
+  .describe('A duration with its unit, like "30s".');
+
+export const integerText = z
+  .string()
+  .regex(/^-?\d{1,16}$/, "expected a whole number")
+  .transform(Number);
+
+export const headers = z.record(z.string(), z.string()).describe("Strings that travel with the data.");
+
+export const headersText = z
+  .string()
+  .transform((text) => parseJson(text, "headers") as Record<string, string>)
+  .describe("A JSON object of strings that travel with the data.");
+
+export const key = z.string().describe("An idempotency key.");
+
+export const group = z.string().describe("The messages of one group run one at a time and in order.");
+
+export const json = z.unknown().describe("Any JSON value.");
+
+/** The body as data: JSON, or for a `text/*` type a string. */
+export function bodyAsData(c: Context, text: string): RawJson | string {
+  return /^text\//i.test(c.req.header("content-type") ?? "") ? text : rawJson(text);
+}
+
+/** One member of a JSON body, with its digits. */
+export function rawMember(text: string, name: string): RawJson | undefined {
+  const member = memberText(text, name);
+  return member === undefined ? undefined : rawJson(member);
+}
+
+/** Adds the request's `traceparent`, so that a trace goes on through the bus. */
+export function withTrace(c: Context, given: Record<string, string> | undefined): Record<string, string> | undefined {
+  const traceparent = c.req.header("traceparent");
+  if (traceparent === undefined || (given !== undefined && (typeof given !== "object" || Array.isArray(given))))
+    return given;
+  const tracestate = c.req.header("tracestate");
+  return { traceparent, ...(tracestate ? { tracestate } : {}), ...given };
+}
+
+type Item = { key?: string; headers?: Record<string, string> };
+
+/** The items of a batch body: one object, an array, or NDJSON. `Idempotency-Key` keys those that have no key of their own. */
+export function batchItems<Schema extends z.ZodType<Item>>(
+  c: Context,
+  text: string,
+  schema: Schema,
+  limits: Limits,
+): (Omit<z.output<Schema>, "data"> & { data: RawJson })[] {
+  const values = splitValues(text, "The body", limits, true);
+  const shared = c.req.header("idempotency-key");
+  return values.map((value, index) =>
+    inItem(index, () => {
+      const parsed: unknown = JSON.parse(checkJson(value, "It", limits.maxDepth + 1));
+      const data = value.startsWith("{") ? rawMember(value, "data") : undefined;
+      if (!data) throw new PgcastError("invalid_data", 'It has no "data". Write an object like {"data":{"total":42}}.');
+      const item = validate(schema, parsed, "The field");
+      return { ...item, data, key: item.key ?? keyOfItem(shared, index), headers: withTrace(c, item.headers) };
+    }),
+  );
+}

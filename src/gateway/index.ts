@@ -1,0 +1,5 @@
+export type { Grants, Rights } from "./access/grants.ts";
+export { signToken, type TokenOptions } from "./access/tokens.ts";
+export { createGateway, type Gateway } from "./app.ts";
+export type { AccessOptions, Authorize, GatewayOptions } from "./options.ts";
+export { type ServeOptions, type Server, serve } from "./serve.ts";

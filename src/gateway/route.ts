@@ -1,0 +1,101 @@
+import type { Context } from "hono";
+import { z } from "zod";
+import type { Bus } from "../facade.ts";
+import { PgcastError } from "../model/errors.ts";
+import type { Caller } from "./access/grants.ts";
+import type { Connections } from "./connections.ts";
+import type { GatewaySettings } from "./options.ts";
+import type { RateLimit } from "./rate-limit.ts";
+
+/** What the routes of one gateway share. */
+export interface Services {
+  bus: Bus;
+  settings: GatewaySettings;
+  connections: Connections;
+  rateLimit: RateLimit;
+  /** Aborts when the gateway starts to shut down. */
+  draining: AbortSignal;
+}
+
+/** One request, as a route's handler gets it. */
+export interface Exchange<Query = unknown, Body = unknown> extends Services {
+  c: Context;
+  caller: Caller;
+  query: Query;
+  body: Body;
+  /** The body's text, for JSON that must keep its digits. Empty unless the route has `body` or `data`. */
+  text: string;
+  /** The CORS headers, for a handler that makes its own response. */
+  headers: Record<string, string>;
+  /** A parameter of the path, decoded. */
+  param(name: string): string;
+}
+
+/** JSON that is sent as it is. */
+export class JsonText {
+  readonly text: string;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+}
+
+/** One route. The same description validates requests and documents them. */
+export interface Route<Query extends z.ZodObject = z.ZodObject, Body extends z.ZodType = z.ZodType> {
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  /** In Hono's spelling. */
+  path: string;
+  summary: string;
+  /** "public" needs no caller, and "caller" leaves the check to `permit` or `handle`. The queue rights are on `:name`. */
+  access: "public" | "caller" | "send" | "consume" | "admin";
+  /** A check that must pass before the body is read. */
+  permit?(caller: Caller, param: (name: string) => string): void;
+  query?: Query;
+  /** A JSON body of options. An empty body counts as `{}`. */
+  body?: Body;
+  /** A body that the handler reads from `text`: one value, or a batch whose items each fit `item`. */
+  data?: "one" | { item: z.ZodObject };
+  /** A stream is told of a passing condition in a 200. */
+  stream?: boolean;
+  /** Returns a Response, JsonText, or a value to send as JSON. */
+  handle(exchange: Exchange<z.output<Query>, z.output<Body>>): Promise<object> | object;
+}
+
+/** Infers the handler's types from the schemas. */
+export function route<Query extends z.ZodObject, Body extends z.ZodType>(definition: Route<Query, Body>): Route {
+  return definition as unknown as Route;
+}
+
+/** Checks a value against a schema, and words the first fault as pgcast's other errors. */
+export function validate<Schema extends z.ZodType>(schema: Schema, value: unknown, what: string): z.output<Schema> {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues as [z.core.$ZodIssue];
+  const place = issue.path.length > 0 ? `${what} ${JSON.stringify(issue.path.join(".").slice(0, 80))}` : what;
+  const known =
+    issue.code === "unrecognized_keys" && schema instanceof z.ZodObject ? Object.keys(schema.shape) : undefined;
+  const fix = known ? ` It takes ${known.join(", ") || "none"}.` : "";
+  throw new PgcastError("invalid_option", `${place}: ${issue.message.slice(0, 200)}.${fix}`);
+}
+
+/** Checks a query string. A write refuses unknown parameters; a read ignores them, as caches and polyfills add some. */
+export function validateQuery(c: Context, { query = z.object({}), method }: Route): Record<string, unknown> {
+  if (method !== "GET" && !c.req.url.includes("?")) return validate(query, {}, "The query parameter");
+  const values: Record<string, unknown> = {};
+  for (const [name, list] of Object.entries(c.req.queries())) {
+    const field = Object.hasOwn(query.shape, name) ? (query.shape[name] as z.ZodType) : undefined;
+    if (!field && (method === "GET" || name === "token")) continue;
+    if (!field) {
+      const known = Object.keys(query.shape).join(", ") || "none";
+      throw new PgcastError(
+        "invalid_option",
+        `There is no query parameter ${JSON.stringify(name.slice(0, 80))}. This route takes ${known}.`,
+      );
+    }
+    const many = (field instanceof z.ZodOptional ? field.unwrap() : field) instanceof z.ZodArray;
+    if (!many && list.length > 1)
+      throw new PgcastError("invalid_option", `The query parameter "${name}" is given twice. Give it once.`);
+    values[name] = many ? list : list[0];
+  }
+  return validate(query, values, "The query parameter");
+}

@@ -1,0 +1,153 @@
+import { z } from "zod";
+import { MESSAGE_STATES } from "../../bus/peek.ts";
+import { PgcastError, quote } from "../../model/errors.ts";
+import { duration, integerText } from "../fields.ts";
+import { type Route, route, validate } from "../route.ts";
+import { listMessages } from "./messages.ts";
+
+const settings = z
+  .strictObject({
+    bindings: z.array(z.string()),
+    lease: duration,
+    maxAttempts: z.int(),
+    backoffMin: duration,
+    backoffMax: duration,
+    concurrency: z.int().nullable(),
+    archiveRetention: duration,
+    deadRetention: duration,
+    dropAfter: duration.nullable(),
+    durable: z.boolean(),
+  })
+  .partial();
+
+const binding = z.object({ pattern: z.string() });
+
+export const queueRoutes: Route[] = [
+  route({
+    method: "GET",
+    path: "/queues",
+    summary: "Every queue, with its settings and counts.",
+    access: "admin",
+    handle: async ({ bus }) => ({ queues: await bus.queues() }),
+  }),
+  route({
+    method: "GET",
+    path: "/routes",
+    summary: "The queues that an event on a topic would reach.",
+    access: "admin",
+    query: z.object({ topic: z.string() }),
+    handle: async ({ bus, query }) => ({ queues: await bus.routes(query.topic) }),
+  }),
+  route({
+    method: "GET",
+    path: "/queues/:name",
+    summary: "A queue's settings and counts.",
+    access: "admin",
+    handle: ({ bus, param }) => bus.queue(param("name")).stats(),
+  }),
+  ...(["create", "update"] as const).map((verb) =>
+    route({
+      method: verb === "create" ? "PUT" : "PATCH",
+      path: "/queues/:name",
+      summary:
+        verb === "create"
+          ? "Create a queue, or apply these settings to it. Adds bindings."
+          : "Change a queue. Replaces bindings.",
+      access: "admin",
+      body: settings,
+      async handle({ bus, param, body }) {
+        const queue = bus.queue(param("name"));
+        await queue[verb](body);
+        return queue.stats();
+      },
+    }),
+  ),
+  route({
+    method: "DELETE",
+    path: "/queues/:name",
+    summary: "Drop a queue with all that it holds.",
+    access: "admin",
+    async handle({ bus, param }) {
+      if (await bus.queue(param("name")).drop()) return { dropped: true };
+      throw new PgcastError("unknown_queue", `There is no queue ${quote(param("name"))}. Check the name.`);
+    },
+  }),
+  ...(["bind", "unbind"] as const).map((verb) =>
+    route({
+      method: verb === "bind" ? "PUT" : "DELETE",
+      path: "/queues/:name/bindings",
+      summary: verb === "bind" ? "Bind a pattern." : "Remove a binding.",
+      access: "admin",
+      query: binding,
+      async handle({ bus, param, query }) {
+        const queue = bus.queue(param("name"));
+        await queue[verb](query.pattern);
+        return { bindings: await queue.bindings() };
+      },
+    }),
+  ),
+  ...(["pause", "resume"] as const).map((verb) =>
+    route({
+      method: "POST",
+      path: `/queues/:name/${verb}`,
+      summary: verb === "pause" ? "Stop all readers from getting messages." : "Undo a pause.",
+      access: "admin",
+      async handle({ bus, param }) {
+        await bus.queue(param("name"))[verb]();
+        return { paused: verb === "pause" };
+      },
+    }),
+  ),
+  route({
+    method: "POST",
+    path: "/queues/:name/purge",
+    summary: "Delete every message that is not running.",
+    access: "admin",
+    handle: async ({ bus, param }) => ({ count: await bus.queue(param("name")).purge() }),
+  }),
+  route({
+    method: "GET",
+    path: "/queues/:name/messages",
+    summary: "List messages without leasing them: the unfinished ones, or by state the dead letters or the archive.",
+    access: "admin",
+    query: z.object({ state: z.enum(MESSAGE_STATES), after: integerText, limit: integerText }).partial(),
+    handle: async ({ bus, param, query }) => listMessages(await bus.queue(param("name")).peek(query)),
+  }),
+  route({
+    method: "DELETE",
+    path: "/queues/:name/messages/:id",
+    summary: "Cancel a waiting message.",
+    access: "admin",
+    handle: async ({ bus, param }) => ({
+      count: Number(await bus.queue(param("name")).cancel(messageId(param("id")))),
+    }),
+  }),
+  route({
+    method: "PATCH",
+    path: "/queues/:name/messages/:id",
+    summary: "Change when a waiting message runs.",
+    access: "admin",
+    body: z.strictObject({ delay: duration, runAt: z.string() }).partial(),
+    handle: async ({ bus, param, body }) => ({
+      count: Number(await bus.queue(param("name")).reschedule(messageId(param("id")), body)),
+    }),
+  }),
+  shelfRoute("redrive", "Put dead letters back in the queue"),
+  shelfRoute("discard", "Delete dead letters"),
+  shelfRoute("resend", "Put archived messages back in the queue"),
+];
+
+function shelfRoute(verb: "redrive" | "discard" | "resend", summary: string): Route {
+  return route({
+    method: "POST",
+    path: `/queues/:name/${verb}`,
+    summary: `${summary}: those with these ids, or all.`,
+    access: "admin",
+    body: z.strictObject({ ids: z.array(z.int()).optional() }),
+    handle: async ({ bus, param, body }) => ({ count: await bus.queue(param("name"))[verb](body.ids) }),
+  });
+}
+
+function messageId(text: string): number {
+  return validate(integerText, text, "The message id");
+}
