@@ -1,0 +1,46 @@
+import { readFileSync } from "node:fs";
+import { Command } from "commander";
+import { addConsume } from "./commands/consume.ts";
+import { addMigrate } from "./commands/migrate.ts";
+import { addPublish } from "./commands/publish.ts";
+import { addQueue } from "./commands/queue.ts";
+import { addRetention } from "./commands/retention.ts";
+import { addSend } from "./commands/send.ts";
+import { addServe } from "./commands/serve.ts";
+import { addTail } from "./commands/tail.ts";
+import { addToken } from "./commands/token.ts";
+import { addWork } from "./commands/work.ts";
+import { addWorkflowCommands } from "./commands/workflows.ts";
+import { applyEnvironment } from "./environment.ts";
+
+const COMMANDS = [
+  addServe,
+  addPublish,
+  addTail,
+  addRetention,
+  addQueue,
+  addSend,
+  addConsume,
+  addWork,
+  addWorkflowCommands,
+  addToken,
+  addMigrate,
+];
+
+export function createProgram(): Command {
+  const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
+  const program = new Command("pgcast")
+    .description("A real-time event bus on Postgres.")
+    .version(version)
+    .exitOverride()
+    .configureOutput({ outputError: (text, write) => write(`pgcast: ${hidePasswords(text.replace(/^error: /, ""))}`) })
+    .addHelpText("afterAll", "\nEach flag has a variable: --max-connections is PGCAST_MAX_CONNECTIONS.")
+    .hook("preAction", (_program, command) => applyEnvironment(command, process.env));
+  for (const add of COMMANDS) add(program);
+  return program;
+}
+
+/** An error about a misplaced argument repeats it, and it may be a database URL. */
+export function hidePasswords(text: string): string {
+  return text.replace(/(:\/\/[^\s:/]*:)\S*@/g, "$1…@").replace(/(password=)[^\s&]+/gi, "$1…");
+}

@@ -1,0 +1,123 @@
+import { AssertionError } from "node:assert";
+import type { TransactionSql } from "postgres";
+import { toHandler } from "../bus/worker/by-topic.ts";
+import type { Handler } from "../bus/worker/options.ts";
+import { isOutcome } from "../bus/worker/outcome.ts";
+import type { Bus, EventOf, Handlers } from "../facade.ts";
+import { type Duration, toMilliseconds } from "../model/duration.ts";
+import { messageOf } from "../model/errors.ts";
+import type { Message } from "../model/message.ts";
+import { checkOptions } from "../model/options.ts";
+import type { Topics } from "../model/topic-types.ts";
+
+/** Narrows the events that a test looks for. */
+export interface EventMatch {
+  /** Only events whose data contains this. */
+  where?: unknown;
+  /** Only events after this cursor. Default: all since the bus was made. */
+  since?: number;
+}
+
+/** A real bus for one test, from `createTestBus`. It works with any test runner. */
+export class TestBus<T extends Topics = Topics> {
+  /** Give this to the code under test. */
+  readonly bus: Bus<T>;
+  readonly #cleanUp: (() => Promise<void>) | undefined;
+
+  /** @internal */
+  constructor(bus: Bus<T>, cleanUp?: () => Promise<void>) {
+    this.bus = bus;
+    this.#cleanUp = cleanUp;
+  }
+
+  /** The schema that holds this bus, for calling its SQL functions. */
+  get schema(): string {
+    return this.bus.parts.db.schema;
+  }
+
+  /** Runs `work` in a transaction on the bus's database, for code under test that takes a `tx`. */
+  transaction<Result>(work: (tx: TransactionSql) => Promise<Result>): Promise<Result> {
+    return this.bus.parts.db.transaction(work);
+  }
+
+  /** Every matching event that has been committed so far, oldest first. */
+  async events<Pattern extends string = "#">(
+    pattern = "#" as Pattern,
+    match: EventMatch = {},
+  ): Promise<EventOf<T, Pattern>[]> {
+    checkOptions(match, ["where", "since"], "events");
+    const events: EventOf<T, Pattern>[] = [];
+    for (let since = match.since, more = true; more; ) {
+      const page = await this.bus.history(pattern, { where: match.where, since, limit: 1000 });
+      events.push(...page.events);
+      ({ cursor: since, more } = page);
+    }
+    return events;
+  }
+
+  /** The first matching event, past or to come. Fails after `timeout` (default "5s") with a list of what was published. */
+  async expectEvent<Pattern extends string>(
+    pattern: Pattern,
+    options: EventMatch & { timeout?: Duration } = {},
+  ): Promise<EventOf<T, Pattern>> {
+    checkOptions(options, ["where", "since", "timeout"], "expectEvent");
+    const { timeout = "5s", where, since = 0 } = options;
+    const signal = AbortSignal.timeout(toMilliseconds(timeout, "timeout"));
+    for await (const event of this.bus.subscribe(pattern, { where, since, signal })) return event;
+    const [late] = await this.events(pattern, { where, since });
+    if (late) return late;
+    throw await this.#failure(`No event matched ${describe(pattern, where)} within ${timeout}.`);
+  }
+
+  /** Fails if a matching event has been committed. */
+  async expectNoEvent(pattern: string, match: EventMatch = {}): Promise<void> {
+    const { length } = await this.events(pattern, match);
+    if (length > 0)
+      throw await this.#failure(`${length} event(s) matched ${describe(pattern, match.where)}, and none should.`);
+  }
+
+  /**
+   * Takes every ready message of a queue, one at a time and until none is left, and resolves to them. With a handler,
+   * or handlers by pattern, it runs each; what one throws fails the attempt and is thrown on.
+   */
+  drain<Data = unknown>(queue: string, handler?: Handler<Message<Data>>): Promise<Message<Data>[]>;
+  drain<Patterns extends string>(queue: string, handlers: Handlers<T, Patterns>): Promise<Message[]>;
+  async drain(name: string, handlers: unknown = () => {}): Promise<Message[]> {
+    const handler = toHandler(handlers);
+    const queue = this.bus.queue(name);
+    const drained: Message[] = [];
+    for (let [message] = await queue.read(); message; [message] = await queue.read()) {
+      drained.push(message);
+      let result: unknown;
+      try {
+        result = await handler(message, { signal: this.bus.parts.signal, tx: undefined });
+      } catch (error) {
+        result = error;
+        if (!isOutcome(error)) {
+          await queue.nack(message, { reason: messageOf(error) });
+          throw error;
+        }
+      }
+      if (!isOutcome(result)) await queue.ack(message);
+      else if (result.kind === "snooze") await queue.snooze(message, { delay: result.delayMs });
+      else await queue.nack(message, { reason: result.reason, giveUp: true });
+    }
+    return drained;
+  }
+
+  /** Closes the bus and removes all that it stored. */
+  async close(): Promise<void> {
+    await this.bus.close({ timeout: 0 });
+    await this.#cleanUp?.();
+  }
+
+  async #failure(sentence: string): Promise<AssertionError> {
+    const { events, more } = await (this.bus as unknown as Bus).history("#", { limit: 20 });
+    const lines = events.map(({ topic, json }) => `\n  ${topic} ${json.slice(0, 200)}`).join("");
+    return new AssertionError({ message: `${sentence} Published:${lines || " nothing."}${more ? "\n  …" : ""}` });
+  }
+}
+
+function describe(pattern: string, where: unknown): string {
+  return `"${pattern}"${where === undefined ? "" : ` where ${JSON.stringify(where)}`}`;
+}
