@@ -1,3 +1,4 @@
+import { dashboardRoutes } from "../dashboard/routes.ts";
 import type { Route } from "../route.ts";
 import { messageRoutes } from "./messages.ts";
 import { publishRoutes } from "./publish.ts";
@@ -13,4 +14,5 @@ export const routes: Route[] = [
   ...queueRoutes,
   ...workflowRoutes,
   ...serviceRoutes,
+  ...dashboardRoutes,
 ];
