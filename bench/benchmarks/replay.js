@@ -1,15 +1,14 @@
 import { percentile } from "../harness/statistics.js";
 import { Audience } from "../load/audience.js";
 import { timed } from "../load/pace.js";
+import { payloads } from "../load/payload.js";
+import { openPublishers } from "../load/publisher.js";
 import { createWitness } from "../load/witness.js";
 import { startPgcast } from "../servers/start.js";
 
 const contender = (share) => async (trial) => {
   const { log, matches } = trial.size;
-  const since = await trial.within(async (seeding) => {
-    const publisher = await seeding.fork(new URL("../publishers/pgcast.js", import.meta.url), { runs: "baseline" });
-    return publisher.fillLog({ count: log * share, matches });
-  });
+  const since = await fillLog(trial, log * share, matches);
   await trial.vacuum();
   // Started after the log is written, so that it has none of it in memory.
   const server = await startPgcast(trial);
@@ -35,6 +34,28 @@ const contender = (share) => async (trial) => {
     prefix: await median("audit.**", replays),
   });
 };
+
+/** Publishes one event, and writes `count` more straight into the log behind it. Returns the id of the first. */
+async function fillLog(trial, count, matches) {
+  const since = await trial.within(async (owner) => {
+    const [publish] = await openPublishers(owner, await startPgcast(owner), 1);
+    return JSON.parse(await publish("start", {})).id;
+  });
+  const sql = trial.pool(1);
+  const stride = count / matches;
+  await sql.unsafe(`
+    insert into pgcast.log (id, size, topic, data, headers)
+    select ${since} + 1 + n, 100,
+           case n % ${stride}
+             when 0 then 'alerts.rare'
+             when 1 then 'audit.' || n || '.changed'
+             else 'orders.' || n % 1000 || '.created'
+           end,
+           ('{"n":' || n / ${stride} || ',"pad":"${payloads()(0).pad}"}')::json, '{}'
+    from generate_series(0, ${count - 1}) as n`);
+  await sql`select setval('pgcast.last_id', max(id)) from pgcast.log`;
+  return since;
+}
 
 const sides = { of: "1m-events", beside: "100k-events", atMost: 2 };
 

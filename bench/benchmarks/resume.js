@@ -18,18 +18,24 @@ async function pgcast(trial) {
       const deliveries = Array.from({ length: clients }, (_, index) => missed(index)).reduce((sum, n) => sum + n);
       const audience = new Audience(sample, server);
 
+      if ((await countQueries(sql)) < events) throw new Error("pg_stat_statements did not count the publishes.");
       await sql`select pg_stat_statements_reset()`;
       const ms = await timed(async () => {
         await audience.join(clients, (index) => ({ path, lastEventId: ids[events - missed(index)] }));
         await audience.received(deliveries);
       });
-      const [{ queries }] = await sql`
-        select coalesce(sum(calls), 0)::int as queries
-        from pg_stat_statements
-        where query not like '%pg_stat_statements%'`;
+      const queries = await countQueries(sql);
       audience.verify(missed);
       return { queries, ms };
     });
+}
+
+async function countQueries(sql) {
+  const [{ queries }] = await sql`
+    select coalesce(sum(calls), 0)::int as queries
+    from pg_stat_statements
+    where query not like '%pg_stat_statements%'`;
+  return queries;
 }
 
 /** Publishes while one client stays connected, as on a gateway that has just lost the others, and returns the ids. */

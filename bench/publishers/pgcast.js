@@ -3,8 +3,6 @@ import { flatOut, rateOf } from "../load/pace.js";
 import { payloads } from "../load/payload.js";
 import { Tally } from "../load/tally.js";
 
-const BATCH = 10_000;
-
 export default async function open({ url, callers }) {
   const bus = await connect({ url });
   const payload = payloads();
@@ -27,23 +25,6 @@ export default async function open({ url, callers }) {
       );
       await verify(since, events);
       return rate;
-    },
-
-    /** Writes `count` events, with `matches` each of `alerts.rare` and `audit.#` spread evenly. Returns the cursor before them. */
-    async fillLog({ count, matches }) {
-      const since = await bus.cursor();
-      const stride = count / matches;
-      const event = (n) => {
-        const match = Math.floor(n / stride);
-        if (n % stride === 0) return { topic: "alerts.rare", data: payload(match) };
-        if (n % stride === 1) return { topic: `audit.${match}.changed`, data: payload(match) };
-        return { topic: `orders.${n % 1000}.created`, data: payload(n) };
-      };
-      await flatOut({ workers: 2, count: Math.ceil(count / BATCH) }, (batch) => {
-        const first = batch * BATCH;
-        return bus.publishBatch(Array.from({ length: Math.min(BATCH, count - first) }, (_, n) => event(first + n)));
-      });
-      return since;
     },
 
     close: () => bus.close(),
