@@ -20,7 +20,7 @@ export default {
   title: "What survives a crash",
   method: `16 senders send without pause. After 2,000 acknowledgements Postgres is killed under them and restarted, and a new
     process reads the queue. The modes are those of \`dequeue\`. The operating system keeps running, so this shows what
-    Postgres had not yet written, and does not test the disk.`,
+    Postgres had not yet written, and does not test the disk. pgcast turns synchronous commit back on for a send.`,
   order: 150,
   sizes: { full: { messages: 2000, concurrency: 16 }, tiny: { messages: 20, concurrency: 2 } },
   variants: Object.fromEntries(Object.entries(modes).map(([mode, settings]) => [mode, { settings }])),
@@ -29,5 +29,11 @@ export default {
   targets: [
     { label: "Acknowledged messages lost in a crash", variant: "default", metric: "lost", atMost: 0 },
     { label: "Acknowledged messages lost in a crash, Postgres tuned", variant: "tuned", metric: "lost", atMost: 0 },
+    {
+      label: "Acknowledged messages lost in a crash, synchronous_commit=off",
+      variant: "async",
+      metric: "lost",
+      atMost: 0,
+    },
   ],
 };
