@@ -57,6 +57,10 @@ export interface Route<Query extends z.ZodObject = z.ZodObject, Body extends z.Z
   data?: "one" | { item: z.ZodObject };
   /** A stream is told of a passing condition in a 200. */
   stream?: boolean;
+  /** What a 200 holds: the schema of its JSON, or another media type. It documents, and is not checked at run time. */
+  response?: z.ZodType | `${string}/${string}`;
+  /** Keeps the route out of /openapi.json, as it may change with any release. */
+  internal?: boolean;
   /** Returns a Response, JsonText, or a value to send as JSON. */
   handle(exchange: Exchange<z.output<Query>, z.output<Body>>): Promise<object> | object;
 }

@@ -5,6 +5,7 @@ import { stringifyWithData } from "../../model/event.ts";
 import type { Message } from "../../model/message.ts";
 import { invalidOption } from "../../model/options.ts";
 import { checkQueueSelectors } from "../../model/queue-name.ts";
+import * as answers from "../answers.ts";
 import {
   batchItems,
   bodyAsData,
@@ -45,6 +46,13 @@ const message = z
 const popBody = z.strictObject({ limit: z.int(), wait: duration, where: json }).partial();
 const readBody = popBody.extend({ lease: duration.optional() });
 const receipts = z.strictObject({ receipts: z.array(z.string()).max(10_000) });
+const leased = z.object({
+  messages: z.array(
+    answers.message
+      .extend({ receipt: z.string().describe("Proof of this lease."), leaseEndsAt: answers.time })
+      .meta({ title: "Message" }),
+  ),
+});
 
 export const messageRoutes: Route[] = [
   route({
@@ -54,6 +62,7 @@ export const messageRoutes: Route[] = [
     access: "send",
     query: sendQuery,
     data: "one",
+    response: answers.accepted,
     handle({ bus, c, caller, query, text, param, rateLimit }) {
       rateLimit.spend(caller.sub, 1);
       const options = {
@@ -70,6 +79,7 @@ export const messageRoutes: Route[] = [
     summary: "Send an array or NDJSON of messages: all or nothing.",
     access: "send",
     data: { item: message },
+    response: answers.ids,
     async handle({ bus, c, caller, text, param, rateLimit }) {
       const messages = batchItems(c, text, message, bus.parts.limits);
       rateLimit.spend(caller.sub, messages.length);
@@ -82,6 +92,7 @@ export const messageRoutes: Route[] = [
     summary: "Lease the next messages.",
     access: "consume",
     body: readBody,
+    response: leased,
     handle: (exchange) => read(exchange, [exchange.param("name")]),
   }),
   route({
@@ -90,6 +101,7 @@ export const messageRoutes: Route[] = [
     summary: "Lease the next messages of several queues under one limit, earlier queues first.",
     access: "caller",
     body: readBody.extend({ queues: z.array(z.string()).max(100) }),
+    response: leased,
     handle({ body: { queues, ...body }, ...exchange }) {
       for (const queue of checkQueueSelectors(queues)) exchange.caller.mayUseQueue("consume", queue);
       return read({ ...exchange, body }, queues);
@@ -101,6 +113,7 @@ export const messageRoutes: Route[] = [
     summary: "Take the next messages for good. They are lost if the answer is.",
     access: "consume",
     body: popBody,
+    response: leased,
     async handle(exchange) {
       const queue = exchange.bus.queue(exchange.param("name"));
       return listMessages((await whileWanted(exchange, (options) => queue.pop(options))).messages);
@@ -136,6 +149,7 @@ function settleRoute(
     summary,
     access: "consume",
     body,
+    response: answers.count,
     handle: async ({ bus, param, body: { receipts, ...options } }) => ({
       count: await bus.queue(param("name"))[verb](receipts, options),
     }),

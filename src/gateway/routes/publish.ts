@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { Published } from "../../bus/publish.ts";
 import { inItem } from "../../model/payload.ts";
 import { checkUserTopic } from "../../model/topic.ts";
+import * as answers from "../answers.ts";
 import { batchItems, bodyAsData, group, headers, headersText, json, key, withTrace } from "../fields.ts";
 import { type Route, route } from "../route.ts";
 
@@ -32,6 +33,7 @@ export const publishRoutes: Route[] = [
       group: group.optional(),
     }),
     data: "one",
+    response: answers.accepted,
     handle({ bus, c, caller, query, text, param, rateLimit }): Promise<Published> {
       rateLimit.spend(caller.sub, 1);
       const options = {
@@ -49,6 +51,7 @@ export const publishRoutes: Route[] = [
     access: "caller",
     permit: (caller) => caller.mayPublishSomething(),
     data: { item: event },
+    response: answers.ids,
     async handle({ bus, c, caller, text, rateLimit }) {
       const events = batchItems(c, text, event, bus.parts.limits);
       for (const [index, { topic }] of events.entries()) inItem(index, () => caller.mayPublish(checkUserTopic(topic)));

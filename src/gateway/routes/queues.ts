@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { MESSAGE_STATES } from "../../bus/peek.ts";
 import { PgcastError, quote } from "../../model/errors.ts";
+import * as answers from "../answers.ts";
 import { duration, integerText } from "../fields.ts";
 import { type Route, route, validate } from "../route.ts";
 import { listMessages } from "./messages.ts";
@@ -22,12 +23,38 @@ const settings = z
 
 const binding = z.object({ pattern: z.string() });
 
+const stats = z
+  .object({
+    name: z.string(),
+    ready: z.int().describe("Due and not running."),
+    delayed: z.int().describe("Waiting for their time, or out a backoff."),
+    running: z.int(),
+    dead: z.int(),
+    oldestAgeMs: z.number().nullable().describe("How long the oldest ready message has been due."),
+    totals: z.record(z.string(), z.int()).describe("Counts by outcome since the queue was created."),
+    paused: z.boolean(),
+    ...settings.required().shape,
+  })
+  .meta({ title: "Queue" });
+
+const storedMessage = answers.message
+  .extend({
+    state: z.enum(MESSAGE_STATES),
+    priority: z.int(),
+    group: z.string().nullable(),
+    lastError: z.string().nullable(),
+    runAt: answers.time.nullable(),
+    finishedAt: answers.time.nullable(),
+  })
+  .meta({ title: "StoredMessage" });
+
 export const queueRoutes: Route[] = [
   route({
     method: "GET",
     path: "/queues",
     summary: "Every queue, with its settings and counts.",
     access: "admin",
+    response: z.object({ queues: z.array(stats) }),
     handle: async ({ bus }) => ({ queues: await bus.queues() }),
   }),
   route({
@@ -36,6 +63,7 @@ export const queueRoutes: Route[] = [
     summary: "The queues that an event on a topic would reach.",
     access: "admin",
     query: z.object({ topic: z.string() }),
+    response: z.object({ queues: z.array(z.string()) }),
     handle: async ({ bus, query }) => ({ queues: await bus.routes(query.topic) }),
   }),
   route({
@@ -43,6 +71,7 @@ export const queueRoutes: Route[] = [
     path: "/queues/:name",
     summary: "A queue's settings and counts.",
     access: "admin",
+    response: stats,
     handle: ({ bus, param }) => bus.queue(param("name")).stats(),
   }),
   ...(["create", "update"] as const).map((verb) =>
@@ -55,6 +84,7 @@ export const queueRoutes: Route[] = [
           : "Change a queue. Replaces bindings.",
       access: "admin",
       body: settings,
+      response: stats,
       async handle({ bus, param, body }) {
         const queue = bus.queue(param("name"));
         await queue[verb](body);
@@ -67,6 +97,7 @@ export const queueRoutes: Route[] = [
     path: "/queues/:name",
     summary: "Drop a queue with all that it holds.",
     access: "admin",
+    response: z.object({ dropped: z.literal(true) }),
     async handle({ bus, param }) {
       if (await bus.queue(param("name")).drop()) return { dropped: true };
       throw new PgcastError("unknown_queue", `There is no queue ${quote(param("name"))}. Check the name.`);
@@ -79,6 +110,7 @@ export const queueRoutes: Route[] = [
       summary: verb === "bind" ? "Bind a pattern." : "Remove a binding.",
       access: "admin",
       query: binding,
+      response: z.object({ bindings: z.array(z.string()) }),
       async handle({ bus, param, query }) {
         const queue = bus.queue(param("name"));
         await queue[verb](query.pattern);
@@ -92,6 +124,7 @@ export const queueRoutes: Route[] = [
       path: `/queues/:name/${verb}`,
       summary: verb === "pause" ? "Stop all readers from getting messages." : "Undo a pause.",
       access: "admin",
+      response: z.object({ paused: z.boolean() }),
       async handle({ bus, param }) {
         await bus.queue(param("name"))[verb]();
         return { paused: verb === "pause" };
@@ -103,6 +136,7 @@ export const queueRoutes: Route[] = [
     path: "/queues/:name/purge",
     summary: "Delete every message that is not running.",
     access: "admin",
+    response: answers.count,
     handle: async ({ bus, param }) => ({ count: await bus.queue(param("name")).purge() }),
   }),
   route({
@@ -111,6 +145,7 @@ export const queueRoutes: Route[] = [
     summary: "List messages without leasing them: the unfinished ones, or by state the dead letters or the archive.",
     access: "admin",
     query: z.object({ state: z.enum(MESSAGE_STATES), after: integerText, limit: integerText }).partial(),
+    response: z.object({ messages: z.array(storedMessage) }),
     handle: async ({ bus, param, query }) => listMessages(await bus.queue(param("name")).peek(query)),
   }),
   route({
@@ -118,6 +153,7 @@ export const queueRoutes: Route[] = [
     path: "/queues/:name/messages/:id",
     summary: "Cancel a waiting message.",
     access: "admin",
+    response: answers.count,
     handle: async ({ bus, param }) => ({
       count: Number(await bus.queue(param("name")).cancel(messageId(param("id")))),
     }),
@@ -128,6 +164,7 @@ export const queueRoutes: Route[] = [
     summary: "Change when a waiting message runs.",
     access: "admin",
     body: z.strictObject({ delay: duration, runAt: z.string() }).partial(),
+    response: answers.count,
     handle: async ({ bus, param, body }) => ({
       count: Number(await bus.queue(param("name")).reschedule(messageId(param("id")), body)),
     }),
@@ -144,6 +181,7 @@ function shelfRoute(verb: "redrive" | "discard" | "resend", summary: string): Ro
     summary: `${summary}: those with these ids, or all.`,
     access: "admin",
     body: z.strictObject({ ids: z.array(z.int()).optional() }),
+    response: answers.count,
     handle: async ({ bus, param, body }) => ({ count: await bus.queue(param("name"))[verb](body.ids) }),
   });
 }

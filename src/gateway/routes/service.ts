@@ -1,6 +1,9 @@
+import { z } from "zod";
 import { PgcastError } from "../../model/errors.ts";
 import { asset } from "../assets.ts";
 import { type Route, route } from "../route.ts";
+
+const ok = z.object({ status: z.literal("ok") });
 
 export const serviceRoutes: Route[] = [
   route({
@@ -8,6 +11,7 @@ export const serviceRoutes: Route[] = [
     path: "/healthz",
     summary: "Whether the process is alive.",
     access: "public",
+    response: ok,
     handle: () => ({ status: "ok" }),
   }),
   route({
@@ -15,6 +19,7 @@ export const serviceRoutes: Route[] = [
     path: "/readyz",
     summary: "Whether the database is reachable and the gateway is not shutting down.",
     access: "public",
+    response: ok,
     async handle({ bus, draining }) {
       if (draining.aborted) throw shuttingDown();
       await bus.parts.db.ping();
@@ -26,6 +31,7 @@ export const serviceRoutes: Route[] = [
     path: "/client.js",
     summary: "The browser client, as an ES module.",
     access: "public",
+    response: "text/javascript",
     handle: asset("client.js", "text/javascript"),
   }),
 ];

@@ -9,6 +9,7 @@ import { encodeWhere } from "../../model/where.ts";
 import { readHistory } from "../../streams/history.ts";
 import { checkPresenceTopic } from "../../streams/presence.ts";
 import { literalPrefix, Selection } from "../../streams/selection.ts";
+import * as answers from "../answers.ts";
 import { integerText } from "../fields.ts";
 import { FORMATS } from "../frames.ts";
 import { STREAM_HEADERS } from "../output.ts";
@@ -30,6 +31,7 @@ export const streamRoutes: Route[] = [
     summary: "Stream events as server-sent events. Last-Event-ID wins over since and replay.",
     access: "caller",
     stream: true,
+    response: "text/event-stream",
     query: selectionQuery.extend({
       replay: z.string().optional().describe('Starts with the newest N events, "all", or the "last" of each topic.'),
       format: z.enum(FORMATS).default("json"),
@@ -56,6 +58,12 @@ export const streamRoutes: Route[] = [
     summary: "A page of past events, oldest first.",
     access: "caller",
     query: selectionQuery.extend({ limit: integerText.optional().describe("Up to 10000. Default 100.") }),
+    response: z.object({
+      events: z.array(answers.event),
+      cursor: z.int().describe("The since of the next page, or of a stream."),
+      gap: z.boolean().describe("Whether events after since may be gone."),
+      more: z.boolean(),
+    }),
     async handle(exchange) {
       const { bus, query } = exchange;
       const selection = select(exchange);
@@ -72,6 +80,7 @@ export const streamRoutes: Route[] = [
     path: "/cursor",
     summary: "The end of the log.",
     access: "caller",
+    response: z.object({ cursor: z.int() }),
     handle: async ({ bus }) => ({ cursor: await bus.cursor() }),
   }),
   route({
@@ -80,6 +89,10 @@ export const streamRoutes: Route[] = [
     summary: "Who is on a topic, across gateways.",
     access: "caller",
     permit: (caller, param) => caller.maySubscribe([checkTopic(param("topic"))]),
+    response: z.object({
+      topic: z.string(),
+      members: z.array(z.object({ member: z.string(), joinedAt: answers.time })),
+    }),
     handle: async ({ bus, param }) => ({ topic: param("topic"), members: await bus.presence(param("topic")) }),
   }),
 ];
