@@ -2,13 +2,17 @@ import type { Sql, TransactionSql } from "postgres";
 import { coalesce } from "../model/coalesce.ts";
 import { PgcastError } from "../model/errors.ts";
 import { Semaphore } from "../model/semaphore.ts";
-import { explain, fromRefusal, sqlState } from "./failure.ts";
+import { sleep } from "../model/wakeup.ts";
+import { cancel, Overdue, within } from "./deadline.ts";
+import { explain, fromRefusal, neverSent, sqlState } from "./failure.ts";
+import { MAX_BACKOFF_S, type Pool } from "./pool.ts";
 import { inSchema } from "./schema.ts";
 import { type Pending, type Row, run, type Transaction, unwrap } from "./transaction.ts";
 
 /** A connection that went silent would otherwise hold its caller until TCP gives up, many minutes later. */
 const TIMEOUT_MS = 10_000;
 const PING_TIMEOUT_MS = 2000;
+const READ_ONLY = "25006";
 const READ_COMMITTED = "isolation level read committed";
 
 /** For statements whose work grows with the data, such as a purge. */
@@ -25,7 +29,10 @@ export interface QueryOptions {
 
 /** What `open` learnt about the way to the database. */
 export interface Link {
-  sql: Sql;
+  /** The pool of the moment, so not one to keep. */
+  readonly sql: Sql;
+  /** Absent where the pool is the application's. */
+  pool?: Pool;
   /** Where it is, for messages. Holds no password. */
   address: string;
   /** Behind a pooler a session cannot keep prepared statements, LISTEN or locks. */
@@ -93,9 +100,32 @@ export class Database {
   /** Runs `work` in a transaction. It may stay open for long, so some of the pool is always kept from these. */
   transaction<T>(work: (tx: TransactionSql) => Promise<T>): Promise<T> {
     return this.#transactions.run(async () => {
-      // Boxed, because postgres.js would await each item of an array.
-      const { result } = await this.link.sql.begin(READ_COMMITTED, async (tx) => ({ result: await work(tx) }));
-      return result;
+      const { sql, pool } = this.link;
+      // `work` may take as long as it likes, but a BEGIN or COMMIT with no answer means a dead connection.
+      const watch = (): NodeJS.Timeout => setTimeout(() => pool?.replace(sql), TIMEOUT_MS);
+      let watchdog = watch();
+      let begun = false;
+      try {
+        // Boxed, because postgres.js would await each item of an array.
+        const { result } = await sql.begin(READ_COMMITTED, async (tx) => {
+          clearTimeout(watchdog);
+          begun = true;
+          pool?.countTransaction(sql, 1);
+          try {
+            return { result: await work(tx) };
+          } finally {
+            if (begun) watchdog = watch();
+          }
+        });
+        return result;
+      } catch (error) {
+        if (condemnsConnections(error)) pool?.replace(sql);
+        throw error;
+      } finally {
+        clearTimeout(watchdog);
+        if (begun) pool?.countTransaction(sql, -1);
+        begun = false;
+      }
     });
   }
 
@@ -104,35 +134,42 @@ export class Database {
     await this.link.end();
   }
 
-  async #onPool(text: string, values: Row, prepare: boolean, timeout: number): Promise<Row[]> {
-    const { sql } = this.link;
-    if (!this.#readCommitted) {
-      return within(timeout, sql.begin(READ_COMMITTED, async (tx) => run(tx, text, values, prepare)) as Pending);
-    }
+  async #onPool(text: string, values: Row, prepare: boolean, timeout: number, retried = false): Promise<Row[]> {
+    const { sql, pool } = this.link;
+    const plain = this.#readCommitted;
     try {
-      return await within(timeout, run(sql, text, values, prepare));
+      return await within(timeout, plain ? run(sql, text, values, prepare) : runCommitted(sql, text, values, prepare));
     } catch (error) {
-      if (sqlState(error) !== "40001") throw error;
-      // The default isolation level has changed since connecting.
-      this.#readCommitted = false;
-      return this.#onPool(text, values, prepare, timeout);
+      if (plain && sqlState(error) === "40001") {
+        // The default isolation level has changed since connecting.
+        this.#readCommitted = false;
+        return this.#onPool(text, values, prepare, timeout);
+      }
+      if (condemnsConnections(error)) pool?.replace(sql);
+      if (retried || !neverSent(error)) throw error;
+      // While it backs off the driver repeats its last failure, though the server may be back.
+      await sleep(1000 * MAX_BACKOFF_S + 50);
+      return this.#onPool(text, values, prepare, timeout, true);
     }
   }
 }
 
-/** Gives up on a query, and cancels it, once it has taken too long. */
-export function within(timeout: number, pending: Pending): Promise<Row[]> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => {
-      reject(new Error(`no answer within ${timeout / 1000} s`));
-      cancel(pending);
-    }, timeout);
-    pending.then(resolve, reject).then(() => clearTimeout(timer));
+/** Runs a statement at READ COMMITTED where the default is another level. */
+function runCommitted(sql: Sql, text: string, values: Row, prepare: boolean): Pending {
+  let statement: Pending | undefined;
+  const transaction: Pending = sql.begin(READ_COMMITTED, async (tx) => {
+    // Frozen before its commit, this process would keep whatever the statement locked.
+    const limit = run(tx, "set local idle_in_transaction_session_timeout = '3s'", [], prepare);
+    statement = run(tx, text, values, prepare);
+    return (await Promise.all([limit, statement]))[1];
   });
+  // biome-ignore lint/suspicious/noThenProperty: stands in for the driver's query, which is a thenable
+  return { then: transaction.then.bind(transaction), cancel: () => (statement ?? transaction).cancel?.() };
 }
 
-function cancel(pending: Pending): void {
-  Promise.resolve(pending.cancel?.()).catch(() => {});
+/** Whether the pool's other connections probably fail in the same way, where new ones might not. */
+function condemnsConnections(error: unknown): boolean {
+  return error instanceof Overdue ? error.silent : sqlState(error) === READ_ONLY;
 }
 
 /** Milliseconds as an `interval` parameter. */

@@ -16,6 +16,12 @@ export function isContended(error: unknown): boolean {
   return ["55P03", "40P01"].includes(sqlState(error) ?? "");
 }
 
+/** Whether connecting failed, at once, so that the statement cannot have run. */
+export function neverSent(error: unknown): boolean {
+  // 57P03 is "starting up" and "shutting down"; ENOENT is a Unix socket that is not there yet.
+  return error instanceof Error && "code" in error && ["ECONNREFUSED", "ENOENT", "57P03"].includes(String(error.code));
+}
+
 /** Turns an error raised by `pgcast.refuse` back into its PgcastError, and leaves any other as it is. */
 export function fromRefusal(error: unknown): unknown {
   if (error instanceof PgcastError || sqlState(error) !== "PC001") return error;

@@ -103,6 +103,10 @@ export function migrationSql(schema: string, after = 0): string {
 }
 
 async function apply(db: Database, tx: TransactionSql): Promise<string[]> {
+  // The wait for another process's migration has no limit, but a frozen process must not keep the lock or the tables.
+  await tx.unsafe(
+    "set local idle_in_transaction_session_timeout = '10s'; set local statement_timeout = 0; set local lock_timeout = 0",
+  );
   await db.query(
     "select pg_catalog.pg_advisory_xact_lock(pg_catalog.hashtextextended($1, 0))",
     [`pgcast ${db.schema}`],
@@ -111,9 +115,7 @@ async function apply(db: Database, tx: TransactionSql): Promise<string[]> {
   const { version, upToDate } = await schemaState(db, tx);
   if (upToDate) return [];
   // Shorter than deadlock_timeout: under load the migration steps back and retries, and the application never fails.
-  await tx.unsafe(
-    "set local lock_timeout = '250ms'; set local statement_timeout = 0; set local synchronous_commit = on",
-  );
+  await tx.unsafe("set local lock_timeout = '250ms'; set local synchronous_commit = on");
   await tx.unsafe(migrationSql(db.schema, version));
   return readFiles(FOLDER)
     .slice(version)

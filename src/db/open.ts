@@ -3,6 +3,7 @@ import { PgcastError } from "../model/errors.ts";
 import { checkInteger } from "../model/options.ts";
 import type { Link } from "./database.ts";
 import { explain } from "./failure.ts";
+import { MAX_BACKOFF_S, Pool } from "./pool.ts";
 import type { PostgresJs } from "./transaction.ts";
 
 /** Which database to use: give one of `url`, `sql` and `dataDir`, or none for `DATABASE_URL`. */
@@ -24,9 +25,19 @@ export const CONNECTION = {
   keep_alive: 10,
   // Pipelined behind one that waits for a lock, an unrelated statement would wait too.
   max_pipeline: 1,
-  backoff: (attempt: number): number => Math.min(0.05 * attempt, 0.5),
+  backoff: (attempt: number): number => Math.min(0.05 * attempt, MAX_BACKOFF_S),
   onnotice: (): void => {},
 };
+
+/** Settings for the server's end of a connection. A pooler would refuse them. */
+const DIRECT = {
+  application_name: "pgcast",
+  default_transaction_isolation: "read committed",
+  // By default the server takes two hours to notice that a client's machine has gone, and keeps its locks meanwhile.
+  tcp_keepalives_idle: 10,
+  tcp_keepalives_interval: 5,
+  tcp_keepalives_count: 3,
+} as const;
 
 /** Connects, and checks that the server will do. */
 export async function open(options: DatabaseOptions): Promise<Link> {
@@ -34,7 +45,10 @@ export async function open(options: DatabaseOptions): Promise<Link> {
   if (given.length > 1) {
     throw new PgcastError("invalid_option", `${given.join(" and ")} each name a database. Give one of them.`);
   }
-  if (options.sql !== undefined) return inspect(checkPool(options.sql), async () => {});
+  if (options.sql !== undefined) {
+    const sql = checkPool(options.sql);
+    return { ...(await inspect(sql)), sql, end: async () => {} };
+  }
 
   const max = checkInteger(options.poolSize ?? 10, "poolSize", 2, 1000);
   const embedded =
@@ -42,18 +56,27 @@ export async function open(options: DatabaseOptions): Promise<Link> {
       ? undefined
       : await (await import("./embedded/index.ts")).startEmbedded(options.dataDir);
   const url = embedded?.url ?? options.url ?? process.env.DATABASE_URL;
-  const connect = async (prepare: boolean): Promise<Link> => {
-    const sql = createPool(url, { max, ...(prepare ? {} : { prepare }) });
-    return inspect(sql, async () => {
-      await sql.end({ timeout: 2 });
-      await embedded?.close();
-    });
-  };
-  const link = await connect(true);
-  if (!link.pooled) return link;
-  // Transactional handlers run the application's statements on this pool, and those must go unprepared too.
-  await link.sql.end();
-  return connect(false);
+  try {
+    const scout = createPool(url, { max: 1 });
+    const found = await inspect(scout).finally(() => scout.end({ timeout: 0 }));
+    // Transactional handlers run the application's statements on this pool, so behind a pooler none may be prepared.
+    const pool = new Pool(() => createPool(url, found.pooled ? { max, prepare: false } : { max, connection: DIRECT }));
+    return {
+      ...found,
+      readCommitted: found.readCommitted || !found.pooled,
+      pool,
+      get sql(): Sql {
+        return pool.sql;
+      },
+      async end(): Promise<void> {
+        await pool.end();
+        await embedded?.close();
+      },
+    };
+  } catch (error) {
+    await embedded?.close();
+    throw error;
+  }
 }
 
 export function createPool(url: string | undefined, settings: postgres.Options<Record<string, never>>): Sql {
@@ -71,7 +94,7 @@ export function createPool(url: string | undefined, settings: postgres.Options<R
   return postgres(url.trim(), {
     ...CONNECTION,
     connection: { application_name: "pgcast" },
-    ...(writable ? { target_session_attrs: "primary" } : {}),
+    ...(writable ? { target_session_attrs: "read-write" } : {}),
     ...settings,
   }) as Sql;
 }
@@ -84,7 +107,7 @@ function checkPool(sql: PostgresJs): Sql {
   );
 }
 
-async function inspect(sql: Sql, end: () => Promise<void>): Promise<Link> {
+async function inspect(sql: Sql): Promise<Pick<Link, "address" | "pooled" | "readCommitted">> {
   const { host, port } = sql.options;
   const address = host.map((name, index) => `${name}:${port[index]}`).join(",");
   try {
@@ -102,9 +125,8 @@ async function inspect(sql: Sql, end: () => Promise<void>): Promise<Link> {
     }
     // A pooler makes up the process id that it gives its client.
     const pooled = String(result.state.pid) !== pid;
-    return { sql, address, pooled, readCommitted: isolation === "read committed", end };
+    return { address, pooled, readCommitted: isolation === "read committed" };
   } catch (error) {
-    await end();
     throw explain(error, address);
   }
 }

@@ -1,7 +1,8 @@
 import postgres, { type Sql } from "postgres";
 import type { Reporter } from "../model/reporter.ts";
 import { Wakeup } from "../model/wakeup.ts";
-import { type Database, within } from "./database.ts";
+import type { Database } from "./database.ts";
+import { Overdue, within } from "./deadline.ts";
 import { explain } from "./failure.ts";
 import type { Notices } from "./notices.ts";
 import { CONNECTION, createPool } from "./open.ts";
@@ -23,6 +24,8 @@ export class Session {
   readonly #held = new Set<SessionLock>();
   readonly #wakeup = new Wakeup();
   #sql: Sql | undefined;
+  /** The pool as it was on connecting. Once that is replaced, this connection may lead to the wrong server too. */
+  #beside: Sql | undefined;
 
   constructor(db: Database, notices: Notices, url?: string) {
     this.#db = db;
@@ -34,7 +37,8 @@ export class Session {
   async run(reporter: Reporter, signal: AbortSignal): Promise<void> {
     const attempt = reporter.guard({ doing: "listening" });
     while (!signal.aborted) {
-      const up = await attempt(() => (this.#sql ? this.#ask(this.#sql, "select 1") : this.#connect()));
+      if (this.#beside !== this.#db.link.sql) await this.#drop(this.#sql);
+      const up = await attempt(() => (this.#sql ? this.#ask(this.#sql, "select 1") : this.#connect(signal)));
       await this.#wakeup.wait(up ? PING_MS : RETRY_MS, signal);
     }
     await this.#drop(this.#sql);
@@ -59,7 +63,8 @@ export class Session {
       await this.#ask(this.#sql, lockCall("pg_advisory_unlock", lock)).catch(() => {});
   }
 
-  async #connect(): Promise<void> {
+  async #connect(signal: AbortSignal): Promise<void> {
+    if (signal.aborted) return;
     const settings = {
       ...CONNECTION,
       max: 1,
@@ -70,10 +75,22 @@ export class Session {
       onclose: (): void => void this.#drop(sql),
     };
     const sql: Sql = this.#url ? createPool(this.#url, settings) : postgres({ ...this.#poolAddress(), ...settings });
-    // The server ends the session of a frozen or unreachable process, which frees its locks for another.
-    await this.#ask(sql, "select set_config('idle_session_timeout', '10s', false)");
+    // Each host that is gone costs the driver's whole connect timeout.
+    const timeout = TIMEOUT_MS + 1000 * CONNECTION.connect_timeout * sql.options.host.length;
+    const abandon = (): void => void this.#drop(sql);
+    signal.addEventListener("abort", abandon);
+    try {
+      // The server ends the session of a frozen or unreachable process, which frees its locks for another.
+      await this.#ask(sql, "select set_config('idle_session_timeout', '10s', false)", timeout);
+    } catch (error) {
+      if (signal.aborted) return;
+      throw error;
+    } finally {
+      signal.removeEventListener("abort", abandon);
+    }
     await this.#ask(sql, `listen "${inSchema("pgcast.notices", this.#db.schema).replaceAll('"', '""')}"`);
     this.#sql = sql;
+    this.#beside = this.#db.link.sql;
     this.#notices.listening = true;
     this.#notices.wakeAll();
   }
@@ -96,11 +113,13 @@ export class Session {
     return Object.fromEntries(names.map((name) => [name, from[name] || undefined]));
   }
 
-  async #ask(sql: Sql, statement: string): Promise<string | null | undefined> {
+  async #ask(sql: Sql, statement: string, timeout = TIMEOUT_MS): Promise<string | null | undefined> {
     try {
       const text = statement.startsWith("select") ? inSchema(statement, this.#db.schema) : statement;
-      return (await within(TIMEOUT_MS, run(sql, text, [], true)))[0]?.[0];
+      return (await within(timeout, run(sql, text, [], true)))[0]?.[0];
     } catch (error) {
+      // This connection is never idle for long, so it is the first to notice a path that drops everything.
+      if (error instanceof Overdue && error.silent && this.#beside) this.#db.link.pool?.replace(this.#beside);
       await this.#drop(sql);
       throw explain(error, this.#db.link.address);
     }

@@ -84,7 +84,6 @@ export class Subscription implements Follower {
   }
 
   offer(entry: Entry): boolean {
-    // Compare against the cursor too: replay may have read further than the tail.
     if (entry.id === this.#lastOffered || entry.id <= (this.#cursor as number)) return false;
     this.#lastOffered = entry.id;
     try {
@@ -172,6 +171,7 @@ export class Subscription implements Follower {
         if (this.#sink.full) await this.#room();
         else if (cursor < tail.recent.floor) await this.#stepThroughLog(cursor);
         else if (cursor < tail.cursor) this.#stepThroughMemory(cursor);
+        else if (cursor > tail.cursor) await this.#awaitTail(cursor);
         else {
           // Nothing runs between the comparison and this, so no event can fall in between.
           this.#following = true;
@@ -192,6 +192,12 @@ export class Subscription implements Follower {
     this.#trimmedTold = step.trimmed;
     if (step.gap) this.#tellGap(step.gap);
     this.#send("database", step.entries, step.cursor);
+  }
+
+  /** The tail notices lost commits only if it had read them, so it cannot vouch for a follower that is ahead of it. */
+  async #awaitTail(cursor: number): Promise<void> {
+    await this.#tail.refresh();
+    if (cursor > this.#tail.cursor) await this.#stepThroughLog(cursor);
   }
 
   #stepThroughMemory(cursor: number): void {

@@ -3,16 +3,19 @@ import { connect, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const MAX_HELD_BYTES = 1024 * 1024;
+const READY_FOR_QUERY = Buffer.from("Z\0\0\0\x05", "latin1");
 
 /** A loopback TCP proxy in front of `targetPort`, with the faults of a real network. */
 export async function startProxy(targetPort) {
   const sockets = new Set();
+  const paths = new Set();
   let refusing = false;
   let delayMs = 0;
   let outage;
+  let fatalRequest;
 
   /** Passes bytes on in order, and then the end of the stream. A slow reader slows the writer. */
-  function forward(from, to) {
+  function forward(from, to, path) {
     let queue = Promise.resolve();
     let held = 0;
     const later = (action) => {
@@ -21,12 +24,13 @@ export async function startProxy(targetPort) {
         const wait = due - performance.now();
         if (wait > 0) await sleep(wait, undefined, { ref: false });
         while (outage) await outage.over;
-        action();
+        if (!path.dead) action();
       });
     };
 
     sockets.add(from);
     from.on("data", (chunk) => {
+      if (path.dead || path.swallows(from, chunk)) return;
       held += chunk.length;
       if (held > MAX_HELD_BYTES) from.pause();
       later(() =>
@@ -44,8 +48,24 @@ export async function startProxy(targetPort) {
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
     if (refusing) return void client.on("error", () => {}).resetAndDestroy();
     const target = connect({ host: "127.0.0.1", port: targetPort, allowHalfOpen: true, noDelay: true });
-    forward(client, target);
-    forward(target, client);
+    const path = {
+      dead: false,
+      doomed: false,
+      swallows(from, chunk) {
+        if (from === client && fatalRequest && chunk.includes(fatalRequest)) {
+          fatalRequest = undefined;
+          path.doomed = true;
+        }
+        if (from === client || !path.doomed) return false;
+        // Postgres ends an answer with ReadyForQuery, which it sends after the commit.
+        if (chunk.includes(READY_FOR_QUERY)) for (const socket of [client, target]) socket.destroy();
+        return true;
+      },
+    };
+    paths.add(path);
+    client.on("close", () => paths.delete(path));
+    forward(client, target, path);
+    forward(target, client, path);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
 
@@ -54,6 +74,14 @@ export async function startProxy(targetPort) {
     /** Drops every open connection, with whatever was on its way. */
     cut() {
       for (const socket of sockets) socket.destroy();
+    },
+    /** Lets nothing more through the open connections, ever, and tells neither end. New ones work. */
+    forget() {
+      for (const path of paths) path.dead = true;
+    },
+    /** Lets the next request that holds `text` reach Postgres, and cuts its connection in place of the answer. */
+    loseAnswerTo(text) {
+      fatalRequest = text;
     },
     /** Resets new connections as they arrive. Open ones carry on. */
     refuse(on = true) {
@@ -83,4 +111,9 @@ export async function startProxy(targetPort) {
     },
   };
   return proxy;
+}
+
+/** The URL with another port, or with several as a multi-host URL. */
+export function atPorts(url, ...ports) {
+  return url.replace(/@[^/]+/, `@${ports.map((port) => `127.0.0.1:${port}`).join(",")}`);
 }
