@@ -1,3 +1,4 @@
+import type { TransactionSql } from "postgres";
 import type { NewEvent, Published, PublishOptions } from "./bus/publish.ts";
 import { Queue } from "./bus/queue.ts";
 import { type QueueStats, queueStats } from "./bus/queue-info.ts";
@@ -102,6 +103,21 @@ export class Bus<T extends Topics = Topics> {
   /** Publishes all of the events, in order, or none. */
   publishBatch(events: readonly NewEventOf<T>[], options?: TxOption): Promise<Published[]> {
     return this.parts.publisher.publishBatch(events as readonly NewEvent[], options);
+  }
+
+  /**
+   * Runs your own SQL in a postgres.js transaction on the bus's pool, for an application that has no pool of its own.
+   * It commits when `work` resolves, and rolls back when it throws.
+   *
+   * @example
+   * await bus.transaction(async (tx) => {
+   *   await tx`insert into orders (total) values (42)`;
+   *   await bus.publish("orders.created", { total: 42 }, { tx });
+   * });
+   */
+  async transaction<Result>(work: (tx: TransactionSql) => Result | Promise<Result>): Promise<Result> {
+    if (typeof work !== "function") throw invalidOption("The argument of transaction", work, "a function");
+    return this.#openParts().db.transaction(async (tx) => work(tx));
   }
 
   /** The end of the log. Take it before reading what a page shows, and a stream from it misses nothing. */

@@ -1,25 +1,33 @@
 // A live orders page: `node examples/orders/server.js`, then open http://localhost:3000.
 import { readFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
 import { serve } from "@hono/node-server";
 import { Hono } from "hono";
 import { csrf } from "hono/csrf";
+import { connect } from "pgcast";
 import { createGateway } from "pgcast/gateway";
 import { z } from "zod";
-import { openDatabase } from "./database.js";
 import { page } from "./page.js";
 
 const NewOrder = z.object({ item: z.string().trim().min(1).max(80), quantity: z.coerce.number().int().min(1).max(99) });
 const Order = NewOrder.extend({ id: z.number(), status: z.enum(["placed", "shipped"]) });
 
-const { bus, sql } = await openDatabase({ "orders.placed": Order, "orders.shipped": Order });
-await sql`
+const dataDir = process.env.PGCAST_DATA_DIR ?? fileURLToPath(new URL(".pgcast", import.meta.url));
+const bus = await connect({
+  ...(process.env.DATABASE_URL ? {} : { dataDir }),
+  topics: { "orders.placed": Order, "orders.shipped": Order },
+  onError: console.error,
+});
+await bus.transaction(
+  (tx) => tx`
   create table if not exists example_orders (
     id integer generated always as identity primary key,
     item text not null,
     quantity integer not null,
     status text not null default 'placed'
-  )`;
+  )`,
+);
 
 // The handler's update, its event and the message's acknowledgement commit together, so an order ships exactly once.
 await bus.queue("example-shipping").create({ bindings: ["orders.placed"], lease: "5s" });
@@ -38,7 +46,7 @@ const app = new Hono();
 app.get("/", async (c) => {
   // The cursor first, then the query: an order that the query misses is after the cursor.
   const cursor = await bus.cursor();
-  const orders = await sql`select * from example_orders order by id desc`;
+  const orders = await bus.transaction((tx) => tx`select * from example_orders order by id desc`);
   return c.html(page(orders, cursor));
 });
 
@@ -46,7 +54,7 @@ app.post("/orders", csrf(), async (c) => {
   const { data, error } = NewOrder.safeParse(await c.req.parseBody());
   if (error) return c.text(z.prettifyError(error), 400);
   // The row and its event exist together or not at all.
-  await sql.begin(async (tx) => {
+  await bus.transaction(async (tx) => {
     const [order] = await tx`insert into example_orders ${tx(data)} returning *`;
     await bus.publish("orders.placed", order, { tx });
   });
@@ -71,7 +79,6 @@ const server = serve(
 for (const signal of ["SIGINT", "SIGTERM"]) {
   process.once(signal, async () => {
     server.close();
-    await sql.end();
     await bus.close();
     server.closeAllConnections();
   });

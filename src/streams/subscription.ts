@@ -42,7 +42,7 @@ export class Subscription implements Follower {
   #lastOffered = 0;
   #trimmedTold = 0;
   #following = false;
-  #wasLive = false;
+  #live: "too early" | "due" | "told" = "due";
   #resume: (() => void) | undefined;
 
   constructor(tail: Tail, log: Log, selection: Selection, sink: Sink) {
@@ -117,7 +117,8 @@ export class Subscription implements Follower {
   async #open(start: Start): Promise<void> {
     const tail = this.#tail;
     const known = start.kind === "cursor" && tail.healthy && start.cursor <= tail.cursor;
-    if (!known) await tail.refresh();
+    if (known) void this.#holdLiveUntil(tail.refreshSoon());
+    else await tail.refresh();
     if (this.aborted) return;
     const head = tail.cursor;
 
@@ -218,9 +219,18 @@ export class Subscription implements Follower {
     this.#cursor = cursor;
   }
 
+  /** Events flow meanwhile, but "live" vouches for everything that was committed before the subscription began. */
+  async #holdLiveUntil(refreshed: Promise<void>): Promise<void> {
+    this.#live = "too early";
+    await refreshed;
+    this.#live = "due";
+    if (this.#following) this.#announceLive();
+  }
+
   #announceLive(): void {
-    if (!this.#wasLive) this.#sink.live(this.cursor as number);
-    this.#wasLive = true;
+    if (this.#live !== "due") return;
+    this.#live = "told";
+    this.#sink.live(this.cursor as number);
   }
 
   async #room(): Promise<void> {

@@ -12,6 +12,7 @@ import type { Sequencer } from "./sequencer.ts";
 const RETRY_MS = 250;
 /** With no reader for this long, the process stops reading the log. */
 const LINGER_MS = 60_000;
+const MAX_CROWD_PAUSE_MS = 500;
 
 /** A subscription as the tail sees it while it is live. */
 export interface Follower {
@@ -51,6 +52,8 @@ export class Tail {
   #started = false;
   #busyMs = 0;
   #announced = 0;
+  #crowd: { size: number; refreshed: Promise<void> } | undefined;
+  #nextCrowdAt = 0;
 
   constructor(parts: TailParts) {
     this.#parts = parts;
@@ -78,6 +81,16 @@ export class Tail {
     await this.#read();
   });
 
+  /**
+   * A `refresh` for those who can wait, which never rejects. The more callers shared the last one, the later the next
+   * begins, so that thousands who reconnect at once cost a few queries.
+   */
+  refreshSoon(): Promise<void> {
+    this.#crowd ??= { size: 0, refreshed: this.#refreshForCrowd() };
+    this.#crowd.size++;
+    return this.#crowd.refreshed;
+  }
+
   follow(follower: Follower): void {
     this.#followers.add(follower);
     for (const pattern of follower.patterns) this.#index.add(pattern, follower);
@@ -86,6 +99,14 @@ export class Tail {
   unfollow(follower: Follower): void {
     if (!this.#followers.delete(follower)) return;
     for (const pattern of follower.patterns) this.#index.delete(pattern, follower);
+  }
+
+  async #refreshForCrowd(): Promise<void> {
+    await sleep(Math.max(this.#nextCrowdAt - performance.now(), 0), this.#parts.signal);
+    this.#nextCrowdAt = performance.now() + Math.min(2 * (this.#crowd?.size ?? 0), MAX_CROWD_PAUSE_MS);
+    this.#crowd = undefined;
+    // The tail's own loop meets the same failure, and reports it.
+    await this.refresh().catch(() => {});
   }
 
   async #run(): Promise<void> {
