@@ -4,7 +4,7 @@ import { PgcastError } from "../model/errors.ts";
 import { Semaphore } from "../model/semaphore.ts";
 import { sleep } from "../model/wakeup.ts";
 import { cancel, Overdue, within } from "./deadline.ts";
-import { explain, fromRefusal, neverSent, sqlState } from "./failure.ts";
+import { explain, fromRefusal, isReadOnly, neverSent, sqlState } from "./failure.ts";
 import { MAX_BACKOFF_S, type Pool } from "./pool.ts";
 import { inSchema } from "./schema.ts";
 import { type Pending, type Row, run, type Transaction, unwrap } from "./transaction.ts";
@@ -12,7 +12,6 @@ import { type Pending, type Row, run, type Transaction, unwrap } from "./transac
 /** A connection that went silent would otherwise hold its caller until TCP gives up, many minutes later. */
 const TIMEOUT_MS = 10_000;
 const PING_TIMEOUT_MS = 2000;
-const READ_ONLY = "25006";
 const READ_COMMITTED = "isolation level read committed";
 
 /** For statements whose work grows with the data, such as a purge. */
@@ -169,7 +168,7 @@ function runCommitted(sql: Sql, text: string, values: Row, prepare: boolean): Pe
 
 /** Whether the pool's other connections probably fail in the same way, where new ones might not. */
 function condemnsConnections(error: unknown): boolean {
-  return error instanceof Overdue ? error.silent : sqlState(error) === READ_ONLY;
+  return error instanceof Overdue ? error.silent : isReadOnly(error);
 }
 
 /** Milliseconds as an `interval` parameter. */

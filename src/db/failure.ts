@@ -1,7 +1,7 @@
 import { type ErrorCode, messageOf, PgcastError } from "../model/errors.ts";
 
-/** SQLSTATEs, or their classes, that mean "not now": lost connection, no resources, shutdown, read-only, I/O. */
-const PASSING = /^(?:08|53|57|58|25006|25P03)/;
+/** SQLSTATEs, or their classes, that mean "not now": lost connection, no resources, shutdown, I/O, a timeout. */
+const PASSING = /^(?:08|53|57|58|25P0[34])/;
 /** A wrong password, a missing database, a missing privilege. */
 const REFUSED = /^(?:28|3D000|42501)/;
 
@@ -14,6 +14,14 @@ export function sqlState(error: unknown): string | undefined {
 /** Whether a statement gave up waiting for a lock, and so did nothing. */
 export function isContended(error: unknown): boolean {
   return ["55P03", "40P01"].includes(sqlState(error) ?? "");
+}
+
+/** Whether the server takes no writes: it is a standby, or is set to be read-only. */
+export function isReadOnly(error: unknown): boolean {
+  if (error instanceof PgcastError) return isReadOnly(error.cause);
+  // On a standby the planner refuses the unlogged half of the queues before any write is tried.
+  const unlogged = sqlState(error) === "0A000" && (error as { routine?: string }).routine === "get_relation_info";
+  return unlogged || sqlState(error) === "25006";
 }
 
 /** Whether connecting failed, at once, so that the statement cannot have run. */
@@ -35,7 +43,7 @@ export function explain(failure: unknown, address: string): PgcastError {
   if (error instanceof PgcastError) return error;
   const state = sqlState(error);
   const reason = messageOf(error instanceof AggregateError ? error.errors[0] : error).replace(/\s+/g, " ");
-  if (state === undefined || PASSING.test(state)) {
+  if (state === undefined || PASSING.test(state) || isReadOnly(error)) {
     const message = `The database at ${address} is unavailable (${reason}). Check that it runs there and takes writes.`;
     return new PgcastError("unavailable", message, { cause: error });
   }

@@ -90,11 +90,11 @@ export function createPool(url: string | undefined, settings: postgres.Options<R
   const hosts = authority?.split(",");
   if (!hosts?.every((host) => /^(?:\[[^\]]+\]|[^:]*)(?::\d{1,5})?$/.test(host)))
     throw new PgcastError("invalid_option", fault);
-  const writable = hosts.length > 1 && !url.includes("target_session_attrs=");
   return postgres(url.trim(), {
     ...CONNECTION,
     connection: { application_name: "pgcast" },
-    ...(writable ? { target_session_attrs: "read-write" } : {}),
+    // Whatever the URL asks for: unlike libpq's, the driver's "read-write" accepts a standby.
+    ...(hosts.length > 1 ? { target_session_attrs: "primary" } : {}),
     ...settings,
   }) as Sql;
 }

@@ -102,6 +102,13 @@ export async function startCluster({
       loadFiles(join(home, "backup"));
       await start();
     }),
+    /** Crashes it, and starts it as a fresh replica of `primary`. */
+    follow: (primary) =>
+      inTurn(async () => {
+        await end("QUIT");
+        await follow(primary);
+        await start();
+      })(),
     destroy: inTurn(destroy),
   };
 }

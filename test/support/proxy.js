@@ -83,6 +83,10 @@ export async function startProxy(targetPort) {
     loseAnswerTo(text) {
       fatalRequest = text;
     },
+    /** Leads new connections to another port, as a changed DNS name would. Open ones carry on. */
+    retarget(port) {
+      targetPort = port;
+    },
     /** Resets new connections as they arrive. Open ones carry on. */
     refuse(on = true) {
       refusing = on;
