@@ -12,7 +12,7 @@ import { Session } from "./db/session.ts";
 import type { Duration } from "./model/duration.ts";
 import type { Limits } from "./model/limits.ts";
 import type { Reporter } from "./model/reporter.ts";
-import type { Telemetry } from "./model/telemetry.ts";
+import { Telemetry } from "./model/telemetry.ts";
 import { Log } from "./streams/log.ts";
 import { Sequencer } from "./streams/sequencer.ts";
 import { Tail } from "./streams/tail.ts";
@@ -40,7 +40,7 @@ export class Parts {
   readonly sender: Sender;
   readonly reader: Reader;
   readonly settler: Settler;
-  readonly telemetry: Telemetry = {};
+  readonly telemetry = new Telemetry();
   readonly workers = new Set<Worker>();
   /** Aborts when the bus closes, once its workers have stopped. */
   readonly signal: AbortSignal;

@@ -140,7 +140,7 @@ export class Publisher {
       return first === undefined ? { id: next++, duplicate: false } : { id: first, duplicate: true };
     });
     notices.emit("log", next - 1);
-    this.#parts.telemetry.observer?.published(next - appended.first_id);
+    this.#parts.telemetry.totals.published += next - appended.first_id;
     return deal(
       results,
       batches.map((batch) => batch.length),

@@ -1,10 +1,13 @@
 import type { Database } from "../db/database.ts";
+import { within } from "../db/deadline.ts";
+import { explain } from "../db/failure.ts";
 import type { QueueStats } from "./queue-info.ts";
 
 /** How many messages of each state one call looks at, shared among the deep queues, and the least that a queue gets. */
 const SAMPLE = 10_000;
 const LEAST_SAMPLE = 100;
 const PRIORITIES = 20;
+const TIMEOUT_MS = 10_000;
 const NO_TOTALS = { sent: 0, acked: 0, failed: 0, archived: 0, dead: 0, expired: 0, cancelled: 0 };
 
 export type QueueFigures = Pick<
@@ -75,7 +78,8 @@ const FIGURES = `
  * exact. In a deep queue, `running` and the oldest age are taken from the front of the line, where readers work.
  */
 export async function queueFigures(db: Database): Promise<QueueFigures[]> {
-  const rows = await db.transaction(async (tx) => {
+  // Not db.transaction, whose places transactional handlers may all hold for as long as they run.
+  const reading = db.link.sql.begin("isolation level read committed", async (tx) => {
     // The planner cannot see the limits, and would compile the query and sort whole tables.
     await db.query(
       `select set_config(name, 'off', true), set_config('statement_timeout', '5s', true)
@@ -85,8 +89,11 @@ export async function queueFigures(db: Database): Promise<QueueFigures[]> {
     );
     return db.query<[string]>(FIGURES, [], { tx });
   });
+  const rows = await within(TIMEOUT_MS, reading).catch((error: unknown) => {
+    throw explain(error, db.link.address);
+  });
   return rows.map(([json]) => {
-    const { depth, ...figures }: Omit<QueueFigures, "ready"> & { depth: number } = JSON.parse(json);
+    const { depth, ...figures }: Omit<QueueFigures, "ready"> & { depth: number } = JSON.parse(json as string);
     const ready = Math.max(0, depth - figures.running - figures.delayed);
     return { ...figures, ready, totals: { ...NO_TOTALS, ...figures.totals } };
   });

@@ -1,5 +1,5 @@
-import { readFileSync } from "node:fs";
 import { Command } from "commander";
+import { packageVersion } from "../version.ts";
 import { addConsume } from "./commands/consume.ts";
 import { addMigrate } from "./commands/migrate.ts";
 import { addPublish } from "./commands/publish.ts";
@@ -28,10 +28,9 @@ const COMMANDS = [
 ];
 
 export function createProgram(): Command {
-  const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
   const program = new Command("pgcast")
     .description("A real-time event bus on Postgres.")
-    .version(version)
+    .version(packageVersion())
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(`pgcast: ${hidePasswords(text.replace(/^error: /, ""))}`) })
     .addHelpText("afterAll", "\nEach flag has a variable: --max-connections is PGCAST_MAX_CONNECTIONS.")

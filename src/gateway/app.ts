@@ -10,6 +10,7 @@ import { sleep } from "../model/wakeup.ts";
 import { Access } from "./access/access.ts";
 import { Connections } from "./connections.ts";
 import { Dispatcher } from "./dispatch.ts";
+import { createMetrics } from "./metrics/metrics.ts";
 import { type GatewayOptions, resolveSettings } from "./options.ts";
 import { problemResponse } from "./problem.ts";
 import { RateLimit } from "./rate-limit.ts";
@@ -41,7 +42,11 @@ export function createGateway<T extends Topics>(typedBus: Bus<T>, options: Gatew
   setMaxListeners(0, draining.signal);
   const connections = new Connections(bus.parts, settings);
   const rateLimit = new RateLimit(settings.maxPublishRate);
-  const dispatcher = new Dispatcher({ bus, settings, connections, rateLimit, draining: draining.signal }, access);
+  const metrics = createMetrics(bus);
+  const dispatcher = new Dispatcher(
+    { bus, settings, connections, rateLimit, metrics, draining: draining.signal },
+    access,
+  );
 
   const app = new Hono({ strict: false }).basePath(options.basePath ?? "/");
   for (const route of routes) app.on(route.method, route.path, (c) => dispatcher.dispatch(c, route));

@@ -9,7 +9,7 @@ import { controlFrame, type Format, FrameCache } from "./frames.ts";
 import type { GatewaySettings } from "./options.ts";
 import { createOutput, STREAM_HEADERS } from "./output.ts";
 import { toProblem } from "./problem.ts";
-import { type CloseReason, type ConnectionOwner, retryDelay, SseConnection } from "./sse-connection.ts";
+import { type CloseReason, type ConnectionOwner, type EndReason, retryDelay, SseConnection } from "./sse-connection.ts";
 
 export interface StreamRequest {
   caller: Caller;
@@ -62,6 +62,7 @@ export class Connections implements ConnectionOwner {
       const subscription = new Subscription(this.#parts.tail, this.#parts.log, request.selection, connection);
       connection.subscription = subscription;
       this.#all.add(connection);
+      this.#parts.telemetry.observer?.streamOpened();
       this.#startClock();
       output.listen(connection);
       subscription.start(request.start);
@@ -70,6 +71,7 @@ export class Connections implements ConnectionOwner {
 
   /** A browser gives up for good on any status but 200, so a passing condition is a stream that ends at once. */
   turnAway(c: Context, reason: CloseReason, headers: Record<string, string>): Response {
+    this.#parts.telemetry.observer?.streamRefused(reason);
     return c.body(controlFrame("close", { reason }, undefined, retryDelay(this.#all.size)), 200, {
       ...headers,
       ...STREAM_HEADERS,
@@ -91,9 +93,10 @@ export class Connections implements ConnectionOwner {
     toProblem(error, this.#parts.reporter);
   }
 
-  ended(connection: SseConnection): void {
+  ended(connection: SseConnection, reason: EndReason): void {
     const { sub } = connection;
     if (!this.#all.delete(connection)) return;
+    this.#parts.telemetry.observer?.streamEnded(reason);
     if (sub !== undefined) {
       const left = (this.#bySubject.get(sub) as number) - 1;
       if (left > 0) this.#bySubject.set(sub, left);

@@ -185,7 +185,7 @@ export class Tail {
     let deliveries = 0;
     for (const follower of touched) deliveries += follower.flush();
     this.cursor = cursor;
-    if (this.healthy && entries.length > 0) this.telemetry.observer?.fannedOut(entries, deliveries);
+    if (this.healthy && entries.length > 0) this.telemetry.fannedOut(entries, deliveries);
     this.#busyMs = performance.now() - startedAt;
   }
 }

@@ -23,6 +23,8 @@ interface Flags extends DatabaseFlags {
   maxMessages?: number;
   maxAge?: number;
   maxMemory?: number;
+  metricsPort?: number;
+  metricsHost?: string;
   logLevel: string;
 }
 
@@ -44,6 +46,8 @@ export function addWork(program: Command): void {
     integerFlag("--breaker-failures <count>", "rest a queue after this many failures in a row"),
     durationFlag("--breaker-rest <duration>", "for this long (default: 30s)"),
     durationFlag("--stop-timeout <duration>", "how long running handlers get on shutdown (default: 30s)"),
+    integerFlag("--metrics-port <port>", "serve /metrics and /healthz on this port, with no token", 0, 65_535),
+    new Option("--metrics-host <address>", 'the address to bind for that (default: "127.0.0.1")'),
     logLevelFlag(),
     ...recycling.map((flag) => flag.helpGroup("Finish and exit 0, for a supervisor to start it again:")),
     ...limitFlags(),
@@ -60,6 +64,11 @@ async function run(path: string, flags: Flags, command: Command): Promise<void> 
   await withBus(
     command,
     async (bus) => {
+      if (flags.metricsPort !== undefined) {
+        const { serveMetrics } = await import("../../gateway/metrics/serve.ts");
+        const { url } = await serveMetrics(bus, { port: flags.metricsPort, host: flags.metricsHost });
+        logger.info({ url }, `Metrics are at ${url}`);
+      }
       await file.setup?.(bus);
       // Closing stops the workers there and then, so a count of messages is exact.
       const closed = new Promise<void>((resolve) => {

@@ -3,16 +3,18 @@ import type { Route } from "../route.ts";
 import { messageRoutes } from "./messages.ts";
 import { publishRoutes } from "./publish.ts";
 import { queueRoutes } from "./queues.ts";
-import { serviceRoutes } from "./service.ts";
+import { openApiRoute, serviceRoutes } from "./service.ts";
 import { streamRoutes } from "./streams.ts";
 import { workflowRoutes } from "./workflows.ts";
 
-export const routes: Route[] = [
-  ...streamRoutes,
-  ...publishRoutes,
-  ...messageRoutes,
-  ...queueRoutes,
-  ...workflowRoutes,
-  ...serviceRoutes,
-  ...dashboardRoutes,
-];
+const groups: Record<string, Route[]> = {
+  Streams: streamRoutes,
+  Publishing: publishRoutes,
+  Messages: messageRoutes,
+  Queues: queueRoutes,
+  Workflows: workflowRoutes,
+  Service: [...serviceRoutes, openApiRoute(() => groups)],
+  Dashboard: dashboardRoutes,
+};
+
+export const routes: Route[] = Object.values(groups).flat();

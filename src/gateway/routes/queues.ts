@@ -34,6 +34,12 @@ const stats = z
     totals: z.record(z.string(), z.int()).describe("Counts by outcome since the queue was created."),
     paused: z.boolean(),
     ...settings.required().shape,
+    lease: z.string(),
+    backoffMin: z.string(),
+    backoffMax: z.string(),
+    archiveRetention: z.string(),
+    deadRetention: z.string(),
+    dropAfter: z.string().nullable(),
   })
   .meta({ title: "Queue" });
 
