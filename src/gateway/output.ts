@@ -1,4 +1,5 @@
 import type { ServerResponse } from "node:http";
+import type { Writable } from "node:stream";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import type { Context } from "hono";
 import { isDirect, nodeBindings } from "./node.ts";
@@ -42,9 +43,12 @@ class NodeOutput implements Output {
   #listener: OutputListener | undefined;
   #written = 0;
   #end: (() => void) | undefined;
+  /** The response, or its socket where a write needs nothing that the response would add. */
+  #target: Writable;
 
   constructor(response: ServerResponse) {
     this.#response = response;
+    this.#target = response;
   }
 
   get unsent(): number {
@@ -73,12 +77,18 @@ class NodeOutput implements Output {
     const mounted = !isDirect(c);
     for (const [name, value] of mounted ? c.res.headers : [])
       if (name !== "content-type") response.appendHeader(name, value);
-    if (response.req.httpVersionMajor === 1) {
+    const isHttp1 = response.req.httpVersionMajor === 1;
+    if (isHttp1) {
       // The body ends with the connection, so no chunk framing is added to each write.
       response.removeHeader("transfer-encoding");
       response.setHeader("connection", "close");
     }
     response.writeHead(200, { ...headers, ...STREAM_HEADERS });
+    // Middleware that wraps `write` must see each one.
+    if (isHttp1 && response.socket && !Object.hasOwn(response, "write")) {
+      response.flushHeaders();
+      this.#target = response.socket.on("drain", () => this.#listener?.drained());
+    }
     if (!mounted) return RESPONSE_ALREADY_SENT;
     // Middleware on the way out copies the response, and the server then tries to send the copy and end the stream.
     this.#end = response.end.bind(response);
@@ -88,7 +98,7 @@ class NodeOutput implements Output {
 
   write(bytes: Buffer): void {
     this.#written += bytes.length;
-    this.#response.write(bytes);
+    if (this.#target.writable) this.#target.write(bytes);
   }
 
   end(): void {

@@ -12,6 +12,7 @@ import type { Sequencer } from "./sequencer.ts";
 const RETRY_MS = 250;
 /** With no reader for this long, the process stops reading the log. */
 const LINGER_MS = 60_000;
+const MAX_PAUSE_MS = 25;
 const MAX_CROWD_PAUSE_MS = 500;
 
 /** A subscription as the tail sees it while it is live. */
@@ -50,7 +51,7 @@ export class Tail {
   #lastUsed = 0;
   #running: Promise<void> | undefined;
   #started = false;
-  #busyMs = 0;
+  #pauseMs = 0;
   #announced = 0;
   #crowd: { size: number; refreshed: Promise<void> } | undefined;
   #nextCrowdAt = 0;
@@ -120,8 +121,7 @@ export class Tail {
     while (!signal.aborted && (this.#readers > 0 || performance.now() < this.#lastUsed + LINGER_MS)) {
       this.#announced = 0;
       await attempt(this.healthy ? this.#read : this.refresh);
-      // After a wide fan-out, publishers get the event loop for a while, and their events then share the next write.
-      if (this.#busyMs > 2) await sleep(Math.min(this.#busyMs, 25), signal);
+      if (this.#pauseMs > 0) await sleep(this.#pauseMs, signal);
       if (this.#announced <= this.cursor) this.#wakeup.clear();
       await this.#wakeup.wait(this.healthy ? notices.pollInterval : RETRY_MS, signal);
     }
@@ -186,6 +186,8 @@ export class Tail {
     for (const follower of touched) deliveries += follower.flush();
     this.cursor = cursor;
     if (this.healthy && entries.length > 0) this.telemetry.fannedOut(entries, deliveries);
-    this.#busyMs = performance.now() - startedAt;
+    // After a wide fan-out in a busy spell, publishers get the event loop, and their events then share the next write.
+    const busyMs = performance.now() - startedAt;
+    this.#pauseMs = entries.length > 1 && busyMs > 2 ? Math.min(busyMs, MAX_PAUSE_MS) : 0;
   }
 }

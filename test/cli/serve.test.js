@@ -41,7 +41,7 @@ test("serve takes its settings from the environment, and logs JSON lines with th
   expect(messages).toContainEqual(expect.stringMatching(/curl -N 'localhost:\d+\/events\?topic=orders\.\*\*'/));
   expect(serving.stdout).toBe("");
   expect(serving.stderr).not.toContain(new URL(url).password);
-  expect((await runCli(["retention"], { env: { DATABASE_URL: url } })).stdout).toContain("3d");
+  expect((await runCli(["retention", "list"], { env: { DATABASE_URL: url } })).stdout).toContain("3d");
 });
 
 test("what keeps serve from starting is one line, with no stack trace and no password", async () => {
