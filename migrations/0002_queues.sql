@@ -102,15 +102,13 @@ create index queued_counted on pgcast.queued (queue_id) where counted;
 
 -- "This group may need a new head." Senders and finishers only add notes, so they never wait for each other.
 create table pgcast.group_notes (
-  id bigint generated always as identity primary key,
+  id bigint generated always as identity,
   queue_id integer not null,
   group_key text collate "C" not null,
   -- The earliest place in line for the next head.
-  turn bigint not null
+  turn bigint not null,
+  primary key (queue_id, id)
 ) with (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 1000, vacuum_truncate = false);
-
--- Serves a reader's search for its queue's notes.
-create index group_notes_by_queue on pgcast.group_notes (queue_id, id);
 
 -- Finished messages that are kept: the archive and the dead letters.
 create table pgcast.shelved (
@@ -141,6 +139,12 @@ create table pgcast.tallies (
   -- sent, acked, failed, archived, dead, expired or cancelled
   outcome text collate "C" not null
 ) with (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 1000, vacuum_truncate = false);
+
+-- Where a publication covers all tables, Postgres refuses to delete from one that has no identity.
+alter table pgcast.tallies replica identity full;
+
+-- Holds one row until a crash or a failover empties it, along with the queues that are not durable.
+create unlogged table pgcast.canary ();
 
 -- A message on its way in, already checked.
 create type pgcast.message_draft as (

@@ -22,7 +22,7 @@ end $$;
 -- Applies `settings`, whose keys are columns of pgcast.queues, and binds `patterns`.
 -- When `creating`, a missing queue is made and bindings are only added; otherwise `patterns` replaces them.
 create or replace function pgcast.configure_queue(queue text, settings jsonb, patterns text[], creating boolean) returns boolean
-language plpgsql set search_path = pg_catalog, pg_temp as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   old pgcast.queues;
   q pgcast.queues;
@@ -103,6 +103,23 @@ return pgcast.configure_queue(queue, jsonb_strip_nulls(jsonb_build_object(
 
 comment on function pgcast.create_queue is 'Creates a queue, or applies the given settings to an existing one. True if it is new.';
 
+create or replace function pgcast.update_queue(queue text, settings jsonb default '{}', bindings text[] default null) returns void
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+  known constant text[] := '{lease,max_attempts,backoff_min,backoff_max,concurrency,archive_retention,dead_retention,drop_after}';
+begin
+  if jsonb_typeof(settings) is distinct from 'object' then
+    perform pgcast.refuse('invalid_option', 'settings must be a JSON object, like {"lease": "1 minute"}.');
+  end if;
+  perform pgcast.refuse('invalid_option', format('%s cannot be set to %s. The settings are %s, and only concurrency and drop_after may be null.',
+    pgcast.quote(key), left(value::text, 80), array_to_string(known, ', ')))
+  from jsonb_each(settings)
+  where key <> all (known) or (value = 'null' and key not in ('concurrency', 'drop_after'));
+  perform pgcast.configure_queue(queue, settings, bindings, false);
+end $$;
+
+comment on function pgcast.update_queue is 'Changes the settings that are named, and replaces the bindings if any are given.';
+
 create or replace function pgcast.pause(queue text) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
@@ -121,7 +138,7 @@ declare
   q pgcast.queues := pgcast.find_queue(queue);
   ids bigint[] := array(select id from pgcast.queued where queue_id = q.id);
 begin
-  return cardinality(pgcast.finish(q, pgcast.lock_waiting(q, ids), 'cancelled'));
+  return cardinality(pgcast.finish(q, pgcast.lock_waiting_patiently(q, ids), 'cancelled'));
 end $$;
 
 comment on function pgcast.purge is 'Deletes every message that is not running. Returns how many.';

@@ -174,12 +174,26 @@ begin
   );
 end $$;
 
+-- Like lock_waiting, but outwaits a claim that is only making the messages ready.
+create or replace function pgcast.lock_waiting_patiently(q pgcast.queues, ids bigint[]) returns bigint[]
+language plpgsql set lock_timeout = '500ms' as $$
+begin
+  return array(
+    select id
+    from pgcast.queued
+    where id = any (ids) and durable = q.durable and queue_id = q.id and (lease_ends_at > clock_timestamp()) is not true
+    for update
+  );
+exception when lock_not_available or deadlock_detected then
+  return pgcast.lock_waiting(q, ids);
+end $$;
+
 create or replace function pgcast.cancel(queue text, id bigint) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   q pgcast.queues := pgcast.find_queue(queue);
 begin
-  return pgcast.finish(q, pgcast.lock_waiting(q, array[id]), 'cancelled') <> '{}';
+  return pgcast.finish(q, pgcast.lock_waiting_patiently(q, array[id]), 'cancelled') <> '{}';
 end $$;
 
 comment on function pgcast.cancel is 'Deletes a waiting message. False if it is running or gone.';
@@ -188,7 +202,7 @@ create or replace function pgcast.reschedule(queue text, id bigint, run_at times
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
   q pgcast.queues := pgcast.find_queue(queue);
-  ids bigint[] := pgcast.lock_waiting(q, array[id]);
+  ids bigint[] := pgcast.lock_waiting_patiently(q, array[id]);
 begin
   if isfinite(run_at) is not true then
     perform pgcast.refuse('invalid_option', format('run_at must be a real time, not %s.', coalesce(run_at::text, 'null')));

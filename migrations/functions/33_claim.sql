@@ -2,17 +2,19 @@
 -- it commits, is retried or comes due. Maintenance vacuums the dead entries there every few seconds.
 
 -- Makes up to `most` delayed messages ready, now that they are due.
-create or replace function pgcast.ready_due(q pgcast.queues, most integer) returns void
+create or replace function pgcast.ready_due(q pgcast.queues, most integer, containing jsonb) returns void
 language plpgsql as $$
 begin
   update pgcast.queued set state = 'ready'
   where durable = q.durable and id = any (array(
     select id
     from pgcast.queued
+    -- The concatenation keeps the planner on the primary key.
     where durable = q.durable and state || '' = 'delayed' and run_at <= clock_timestamp() and id = any (array(
       select id
       from pgcast.queued
       where queue_id = q.id and durable = q.durable and state = 'delayed' and run_at <= (select clock_timestamp())
+        and (containing is null or data::jsonb @> containing)
       order by run_at
       limit 1000 + most
     ))
@@ -22,50 +24,80 @@ begin
   ));
 end $$;
 
--- Gives a head to up to `most` of the groups that have notes. A note is deleted only once its group has a head, whose
--- end will leave a new note, or has no message, where the next sender will.
-create or replace function pgcast.advance_groups(q pgcast.queues, most integer) returns void
+-- The message that should be a group's head. No row if the group has one, or has no message.
+create or replace function pgcast.next_in_group(q pgcast.queues, wanted text) returns setof pgcast.queued
+language sql stable as $$
+  select *
+  from pgcast.queued
+  -- As a range, because with an equality the primary key has the same order and may look as cheap.
+  where queue_id = q.id and durable = q.durable and state = 'blocked' and group_key between wanted and wanted
+    and not exists (
+      select from pgcast.queued where queue_id = q.id and durable = q.durable and group_key = wanted and state <> 'blocked'
+    )
+  order by group_key, id
+  limit 1
+$$;
+
+-- Gives heads to the groups that have notes, until `most` of them are ready. A note is deleted only once its group has a
+-- head, whose end will leave a new note, or has no message, where the next sender will.
+create or replace function pgcast.advance_groups(q pgcast.queues, most integer, containing jsonb) returns void
 language plpgsql as $$
 declare
+  -- Each new head holds an advisory lock until commit, and the lock table is small.
+  locks integer := 500;
+  page integer;
+  seen integer;
+  last_seen bigint := 0;
   noted record;
-  first_id bigint;
+  answered bigint[] := '{}';
+  head_state text;
 begin
-  for noted in
-    select group_key, array_agg(id) as ids, max(turn) as turn
-    from (select * from pgcast.group_notes where queue_id = q.id order by id limit 10 * most + 100) as oldest
-    group by group_key
-    order by min(id)
-  loop
-    exit when most = 0;
-    if not pgcast.has_head(q, noted.group_key) then
-      -- Keeps two readers from choosing different heads. The one that loses leaves the notes alone.
-      continue when not pg_try_advisory_xact_lock(hashtextextended(q.id || ' ' || noted.group_key, pgcast.lock_space()));
-      continue when pgcast.has_head(q, noted.group_key);
-      first_id := (
-        select id from pgcast.queued
-        where queue_id = q.id and durable = q.durable and state = 'blocked' and group_key = noted.group_key
-        order by id
-        limit 1
-      );
-      if first_id is not null then
+  -- Every send leaves a note, so the pages grow to get past those of one busy group.
+  foreach page in array array[100 + 2 * least(most, locks), 2000, 50000] loop
+    seen := 0;
+    for noted in
+      select notes.*, head.id is not null as headless, containing is null or head.data::jsonb @> containing as wanted
+      from (
+        select group_key, array_agg(id) as ids, max(id) as last_id, max(turn) as turn
+        from (select * from pgcast.group_notes where queue_id = q.id and id > last_seen order by id limit page) as oldest
+        group by group_key
+      ) as notes
+      left join lateral pgcast.next_in_group(q, notes.group_key) as head on true
+      order by head.priority desc, greatest(head.id, notes.turn)
+    loop
+      seen := seen + cardinality(noted.ids);
+      last_seen := greatest(last_seen, noted.last_id);
+      if noted.headless then
+        exit when most = 0 or locks = 0;
+        continue when not noted.wanted;
+        -- Keeps two readers from choosing different heads. The one that loses leaves the notes alone.
+        continue when not pg_try_advisory_xact_lock(hashtextextended(q.id || ' ' || noted.group_key, pgcast.lock_space()));
+        locks := locks - 1;
         update pgcast.queued
         set state = case when run_at > clock_timestamp() then 'delayed' else 'ready' end, turn = greatest(id, noted.turn)
-        where durable = q.durable
-          and id = (select id from pgcast.queued where id = first_id and durable = q.durable for update skip locked);
+        where durable = q.durable and id = (
+          select id from pgcast.queued
+          where durable = q.durable and id = (select id from pgcast.next_in_group(q, noted.group_key))
+          for update skip locked
+        )
+        returning state into head_state;
         continue when not found;
-        most := most - 1;
+        most := most - (head_state = 'ready')::integer;
       end if;
-    end if;
-    delete from pgcast.group_notes
-    where id = any (array(select id from pgcast.group_notes where id = any (noted.ids) for update skip locked));
+      answered := array_cat(answered, noted.ids);
+    end loop;
+    exit when seen < page or most = 0 or locks = 0;
   end loop;
+
+  delete from pgcast.group_notes
+  where ctid = any (array(select ctid from pgcast.group_notes where queue_id = q.id and id = any (answered) for update skip locked));
 end $$;
 
-create or replace function pgcast.has_head(q pgcast.queues, wanted text) returns boolean
+create or replace function pgcast.count_running(q pgcast.queues) returns integer
 language plpgsql as $$
 begin
-  return exists (
-    select from pgcast.queued where queue_id = q.id and durable = q.durable and group_key = wanted and state <> 'blocked'
+  return (
+    select count(*) from pgcast.queued where queue_id = q.id and durable = q.durable and counted and lease_ends_at > clock_timestamp()
   );
 end $$;
 
@@ -73,11 +105,16 @@ end $$;
 create or replace function pgcast.free_slots(q pgcast.queues) returns integer
 language plpgsql set lock_timeout = '100ms' as $$
 begin
+  -- A reader that can get nothing neither writes nor takes a turn, which in a transaction would last until its end.
+  if pgcast.count_running(q) >= q.concurrency or not exists (
+    select from pgcast.queued
+    where queue_id = q.id and durable = q.durable and state = 'ready' and (lease_ends_at > clock_timestamp()) is not true
+  ) then
+    return 0;
+  end if;
   -- An update and not just a lock, so that a reader with an older snapshot fails instead of counting too few.
-  update pgcast.queues set read_at = clock_timestamp() where id = q.id;
-  return q.concurrency - (
-    select count(*) from pgcast.queued where queue_id = q.id and durable = q.durable and counted and lease_ends_at > clock_timestamp()
-  );
+  update pgcast.queues set read_at = clock_timestamp() where id = q.id returning * into q;
+  return coalesce(q.concurrency - pgcast.count_running(q), 0);
 exception when lock_not_available then
   return 0;
 end $$;
@@ -104,10 +141,6 @@ begin
   if q.paused then
     return;
   end if;
-  if q.concurrency is not null then
-    wanted := least(wanted, pgcast.free_slots(q));
-    moment := clock_timestamp();
-  end if;
 
   while wanted > 0 loop
     select
@@ -115,11 +148,15 @@ begin
       (select min(id) from pgcast.group_notes where queue_id = q.id) is not null
     into due, noted;
     if due then
-      perform pgcast.ready_due(q, case when brief then greatest(wanted, 1000) else wanted end);
+      perform pgcast.ready_due(q, case when brief then greatest(wanted, 1000) else wanted end, case when not brief then containing end);
     end if;
-    -- Each new head holds an advisory lock until commit, and the lock table is small.
     if noted then
-      perform pgcast.advance_groups(q, case when brief then 500 else least(wanted, 500) end);
+      perform pgcast.advance_groups(q, case when brief then 500 else wanted end, case when not brief then containing end);
+    end if;
+    if q.concurrency is not null then
+      wanted := least(wanted, pgcast.free_slots(q));
+      moment := clock_timestamp();
+      exit when wanted <= 0;
     end if;
 
     expired := null;
@@ -179,6 +216,7 @@ begin
 end $$;
 
 -- For the library: reads several queues under one limit, taking from a later one only what the earlier ones lack.
+-- Those that give nothing, `resting` ones included, still count as read.
 create or replace function pgcast.claim_from(
   selectors text[], wanted integer, lease interval, containing jsonb, brief boolean, resting text[] default '{}'
 ) returns setof pgcast.claimed
@@ -192,8 +230,7 @@ declare
 begin
   foreach selector in array selectors loop
     for q in select * from pgcast.select_queues(selector) loop
-      continue when q.name = any (resting);
-      return query select * from pgcast.claim(q, wanted, lease, containing, brief);
+      return query select * from pgcast.claim(q, case when q.name = any (resting) then 0 else wanted end, lease, containing, brief);
       get diagnostics claimed = row_count;
       wanted := wanted - claimed;
     end loop;
@@ -202,13 +239,14 @@ end $$;
 
 -- For the library: milliseconds until a reader that found nothing should look again unprompted, or null.
 create or replace function pgcast.next_due(selectors text[], resting text[]) returns double precision
-language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off set jit = off as $$
+language plpgsql security definer
+set search_path = pg_catalog, pg_temp set enable_seqscan = off set jit = off set plan_cache_mode = force_generic_plan as $$
 begin
   return (
     select 1000 * extract(epoch from min(least(
       (select min(run_at) from pgcast.queued where queue_id = q.id and durable = q.durable and state = 'delayed'),
       (select now() from pgcast.group_notes where queue_id = q.id limit 1)
-    )) - now())
+    )) - clock_timestamp())
     from unnest(selectors) as selector, pgcast.select_queues(selector) as q
     where not q.paused and q.name <> all (resting)
   );

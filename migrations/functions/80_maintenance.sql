@@ -45,8 +45,9 @@ begin
   -- Readers note their visits only now and then, and an idle one looks once a second: hence the slack.
   perform pgcast.drop_queue(name)
   from (
-    select name from pgcast.queues
+    select name from pgcast.queues owner
     where read_at < now() - drop_after * 1.1 - interval '1 second'
+      and not exists (select from pgcast.queued where queue_id = owner.id and state = 'ready' and lease_ends_at > now())
     for update skip locked
   ) as unread;
 
@@ -68,6 +69,20 @@ begin
     -- Other roles' sessions hide their start time, so an hour stands in for "every sender from before has ended".
     delete from pgcast.dropped_queues where id = dropped.id and not more and dropped_at < now() - interval '1 hour';
   end loop;
+
+  -- What a crash took from the queues that are not durable counts as expired, so that their totals still add up.
+  if not exists (select from pgcast.canary) then
+    insert into pgcast.canary default values;
+    insert into pgcast.tallies
+    select owner.id, lost, 'expired'
+    from pgcast.queues owner, lateral (
+      select sum(case outcome when 'sent' then count when 'failed' then 0 else -count end)
+        - (select count(*) from pgcast.queued_unlogged where queue_id = owner.id) as lost
+      from pgcast.tallies
+      where queue_id = owner.id
+    ) as missing
+    where not owner.durable and lost > 0;
+  end if;
 
   if (select count(*) - count(distinct (queue_id, outcome)) from (select * from pgcast.tallies limit 10000) as some_rows) > 100 then
     with folded as (
