@@ -5,6 +5,7 @@ import { type QueueStats, queueStats } from "./bus/queue-info.ts";
 import type { ReadOptions } from "./bus/read.ts";
 import { toHandler } from "./bus/worker/by-topic.ts";
 import type { Handler, WorkBatchOptions, WorkOptions } from "./bus/worker/options.ts";
+import type { QueueList } from "./bus/worker/sources.ts";
 import { startWorker } from "./bus/worker/start.ts";
 import type { Worker } from "./bus/worker/worker.ts";
 import type { TxOption } from "./db/transaction.ts";
@@ -208,21 +209,17 @@ export class Bus<T extends Topics = Topics> {
    * const worker = await bus.work("emails", (message) => deliver(message.data), { concurrency: 10 });
    */
   work<Data = unknown>(
-    queues: string | readonly string[],
+    queues: QueueList,
     handler: Handler<Message<Data>, true>,
     options: WorkOptions<true> & { transactional: true },
   ): Promise<Worker>;
-  work<Data = unknown>(
-    queues: string | readonly string[],
-    handler: Handler<Message<Data>>,
-    options?: WorkOptions,
-  ): Promise<Worker>;
+  work<Data = unknown>(queues: QueueList, handler: Handler<Message<Data>>, options?: WorkOptions): Promise<Worker>;
   work<Patterns extends string, Transactional extends boolean = false>(
-    queues: string | readonly string[],
+    queues: QueueList,
     handlers: Handlers<T, Patterns, NoInfer<Transactional>>,
     options?: WorkOptions<Transactional>,
   ): Promise<Worker>;
-  async work(queues: string | readonly string[], handlers: unknown, options: WorkOptions = {}): Promise<Worker> {
+  async work(queues: QueueList, handlers: unknown, options: WorkOptions = {}): Promise<Worker> {
     const handler = toHandler(handlers, options?.unmatched);
     return startWorker(
       this.#openParts(),
@@ -233,22 +230,18 @@ export class Bus<T extends Topics = Topics> {
     );
   }
 
-  /** Like `work`, for a handler that takes a list. It may return an array with `giveUp()` or `snooze()` for some. */
+  /** Like `work`, for a handler that takes a list. It may return an array with an Error or an outcome for some. */
   workBatch<Data = unknown>(
-    queues: string | readonly string[],
+    queues: QueueList,
     handler: Handler<Message<Data>[], true>,
     options: WorkBatchOptions<true> & { transactional: true },
   ): Promise<Worker>;
   workBatch<Data = unknown>(
-    queues: string | readonly string[],
+    queues: QueueList,
     handler: Handler<Message<Data>[]>,
     options?: WorkBatchOptions,
   ): Promise<Worker>;
-  async workBatch(
-    queues: string | readonly string[],
-    handler: unknown,
-    options: WorkBatchOptions = {},
-  ): Promise<Worker> {
+  async workBatch(queues: QueueList, handler: unknown, options: WorkBatchOptions = {}): Promise<Worker> {
     if (typeof handler !== "function") throw invalidOption("The handler", handler, "a function");
     return startWorker(this.#openParts(), queues, handler as Handler<Message[], boolean>, options, true);
   }

@@ -23,6 +23,7 @@ export type { RetryOptions } from "./bus/retry-options.ts";
 export type { MessageOptions, NewMessage, SendOptions, Sent, Timing } from "./bus/send.ts";
 export type { Handler, HandlerContext, WorkBatchOptions, WorkOptions } from "./bus/worker/options.ts";
 export { giveUp, type Outcome, snooze } from "./bus/worker/outcome.ts";
+export type { QueueList } from "./bus/worker/sources.ts";
 export type { Worker } from "./bus/worker/worker.ts";
 export type { Transaction, TxOption } from "./db/transaction.ts";
 export type { Bus, EventOf, Handlers, HistoryOptions, NewEventOf, SubscribeOptions } from "./facade.ts";

@@ -39,6 +39,7 @@ export class Reader {
   readonly #notices: Notices;
   readonly #closing: AbortSignal;
   readonly #merger: Merger<ClaimRequest, Claimed[]>;
+  readonly #dues: Merger<ClaimRequest, number>;
 
   constructor(db: Database, notices: Notices, closing: AbortSignal) {
     this.#db = db;
@@ -48,6 +49,10 @@ export class Reader {
       const limits = requests.map((request) => request.limit);
       const limit = limits.reduce((sum, each) => sum + each);
       return deal(await claim(db, { ...(requests[0] as ClaimRequest), limit }), limits);
+    });
+    this.#dues = new Merger(async (_lane, requests) => {
+      const due = await untilDue(db, requests[0] as ClaimRequest, notices.pollInterval);
+      return requests.map(() => due);
     });
   }
 
@@ -65,8 +70,9 @@ export class Reader {
     return this.#poll([queue], options, (request) => pop(this.#db, request));
   }
 
-  settled(): Promise<void> {
-    return this.#merger.settled();
+  async settled(): Promise<void> {
+    await this.#merger.settled();
+    await this.#dues.settled();
   }
 
   async #poll(
@@ -95,7 +101,10 @@ export class Reader {
         const claimed = await take(request);
         const left = deadline - performance.now();
         if (claimed.length > 0 || left <= 0 || this.#closing.aborted) return claimed.map(({ message }) => message);
-        await wakeup.wait(await untilDue(this.#db, request, Math.min(left, this.#notices.pollInterval)), signal);
+        const due = await (tx
+          ? untilDue(this.#db, request, this.#notices.pollInterval)
+          : this.#dues.submit(`${selectors}`, request, 1));
+        await wakeup.wait(Math.min(due, deadline - performance.now()), signal);
         if (this.#closing.aborted) break;
       }
       return [];

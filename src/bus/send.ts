@@ -121,6 +121,9 @@ export class Sender {
     if (uniqueWhile !== "unfinished" && uniqueWhile !== "waiting") {
       throw invalidOption("uniqueWhile", uniqueWhile, '"unfinished" or "waiting"');
     }
+    if (uniqueWhile === "waiting" && (options.unique ?? null) === null) {
+      throw new PgcastError("invalid_option", "uniqueWhile does nothing by itself. Give the value as unique.");
+    }
     return {
       ...encodePayload(data, options.headers, this.#limits),
       ...timingColumns(options),

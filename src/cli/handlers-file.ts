@@ -38,9 +38,9 @@ export class HandlersFile {
   }
 
   /** Narrows a pool's queues to those that have a handler, so that "*" takes no message that nothing here can run. */
-  handled(selectors: string[]): string[] {
-    return selectors.flatMap((selector) => {
-      if (this.handlerFor(selector)) return [selector];
+  handled(selectors: string[]): (string | string[])[] {
+    return selectors.map((selector) => {
+      if (this.handlerFor(selector)) return selector;
       const inside = [...this.#handlers.keys()].filter((key) => selects(selector, key));
       if (inside.length > 0) return inside;
       const known = [...this.#handlers.keys()].join(", ") || "none";

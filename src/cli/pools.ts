@@ -3,9 +3,9 @@ import { checkInteger } from "../model/options.ts";
 import { checkQueueSelectors } from "../model/queue-name.ts";
 
 /** One worker of `pgcast work`. */
-export interface Pool {
+export interface Pool<Queues = string[]> {
   /** Queue names and prefixes, in order of priority. */
-  queues: string[];
+  queues: Queues;
   concurrency: number;
 }
 

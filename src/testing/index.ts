@@ -5,7 +5,7 @@ import { type ConnectOptions, connect } from "../index.ts";
 import type { Topics } from "../model/topic-types.ts";
 import { TestBus } from "./test-bus.ts";
 
-export type { EventMatch, TestBus } from "./test-bus.ts";
+export type { DrainOptions, EventMatch, TestBus } from "./test-bus.ts";
 
 /**
  * Makes a bus that starts empty and is thrown away by `close()`. With `url` or `sql` it lives in a schema of its own

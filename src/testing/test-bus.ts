@@ -1,14 +1,26 @@
 import { AssertionError } from "node:assert";
 import type { TransactionSql } from "postgres";
+import { claim } from "../bus/claim.ts";
 import { toHandler } from "../bus/worker/by-topic.ts";
-import type { Handler } from "../bus/worker/options.ts";
-import { isOutcome } from "../bus/worker/outcome.ts";
+import { Call } from "../bus/worker/call.ts";
+import { type Handler, resolveSettings, type WorkOptions } from "../bus/worker/options.ts";
+import { Runner } from "../bus/worker/runner.ts";
 import type { Bus, EventOf, Handlers } from "../facade.ts";
 import { type Duration, toMilliseconds } from "../model/duration.ts";
-import { messageOf } from "../model/errors.ts";
 import type { Message } from "../model/message.ts";
 import { checkOptions } from "../model/options.ts";
+import { checkQueueName } from "../model/queue-name.ts";
+import { Reporter } from "../model/reporter.ts";
 import type { Topics } from "../model/topic-types.ts";
+
+/** Nothing renews a drain's leases, and its handler may be stopped in a debugger. */
+const DRAIN_LEASE_MS = 3_600_000;
+
+/** The options of `drain`, which mean what they do in `bus.work`. */
+export type DrainOptions<Transactional extends boolean = boolean> = Pick<
+  WorkOptions<Transactional>,
+  "transactional" | "unmatched"
+>;
 
 /** Narrows the events that a test looks for. */
 export interface EventMatch {
@@ -80,27 +92,39 @@ export class TestBus<T extends Topics = Topics> {
    * Takes every ready message of a queue, one at a time and until none is left, and resolves to them. With a handler,
    * or handlers by pattern, it runs each; what one throws fails the attempt and is thrown on.
    */
-  drain<Data = unknown>(queue: string, handler?: Handler<Message<Data>>): Promise<Message<Data>[]>;
-  drain<Patterns extends string>(queue: string, handlers: Handlers<T, Patterns>): Promise<Message[]>;
-  async drain(name: string, handlers: unknown = () => {}): Promise<Message[]> {
-    const handler = toHandler(handlers);
-    const queue = this.bus.queue(name);
+  drain<Data = unknown>(
+    queue: string,
+    handler: Handler<Message<Data>, true>,
+    options: DrainOptions<true> & { transactional: true },
+  ): Promise<Message<Data>[]>;
+  drain<Data = unknown>(
+    queue: string,
+    handler?: Handler<Message<Data>>,
+    options?: DrainOptions,
+  ): Promise<Message<Data>[]>;
+  drain<Patterns extends string, Transactional extends boolean = false>(
+    queue: string,
+    handlers: Handlers<T, Patterns, NoInfer<Transactional>>,
+    options?: DrainOptions<Transactional>,
+  ): Promise<Message[]>;
+  async drain(name: string, handlers: unknown = () => {}, options: DrainOptions = {}): Promise<Message[]> {
+    checkOptions(options, ["transactional", "unmatched"], "drain");
+    const handler = toHandler(handlers, options.unmatched);
+    const { db, settler, signal } = this.bus.parts;
+    const errors: unknown[] = [];
+    const runner = new Runner(
+      { db, settler, reporter: new Reporter(undefined, (error) => errors.push(error)) },
+      ([message], context) => handler(message as Message, context),
+      resolveSettings(options, false),
+    );
+    const request = { selectors: [checkQueueName(name)], limit: 1, leaseMs: DRAIN_LEASE_MS };
     const drained: Message[] = [];
-    for (let [message] = await queue.read(); message; [message] = await queue.read()) {
-      drained.push(message);
-      let result: unknown;
-      try {
-        result = await handler(message, { signal: this.bus.parts.signal, tx: undefined });
-      } catch (error) {
-        result = error;
-        if (!isOutcome(error)) {
-          await queue.nack(message, { reason: messageOf(error) });
-          throw error;
-        }
-      }
-      if (!isOutcome(result)) await queue.ack(message);
-      else if (result.kind === "snooze") await queue.snooze(message, { delay: result.delayMs });
-      else await queue.nack(message, { reason: result.reason, giveUp: true });
+    for (let [claimed] = await claim(db, request); claimed; [claimed] = await claim(db, request)) {
+      drained.push(claimed.message);
+      const leases = [{ ...claimed, takenAt: performance.now(), lost: false }];
+      const [verdict] = await runner.run(new Call(leases));
+      await runner.settle(leases, verdict, signal);
+      if (errors.length > 0) throw errors[0];
     }
     return drained;
   }

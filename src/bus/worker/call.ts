@@ -21,6 +21,21 @@ export class Call {
     return this.#controller.signal;
   }
 
+  /**
+   * Gives the handler its transaction, which throws once the call is aborted. After the rollback, postgres.js 3 would run
+   * the queries of a handler that carries on outside any transaction, or inside another's.
+   */
+  enter(tx: TransactionSql): void {
+    const live = (): TransactionSql => {
+      if (this.reason) throw this.reason;
+      return tx;
+    };
+    this.tx = new Proxy(tx, {
+      apply: (_, self, values) => Reflect.apply(live(), self, values),
+      get: (_, name) => Reflect.get(live(), name),
+    });
+  }
+
   abort(reason: Error): void {
     if (this.reason) return;
     this.reason = reason;

@@ -48,6 +48,7 @@ export interface WorkBatchOptions<Transactional extends boolean = boolean>
 
 export interface WorkerSettings {
   concurrency: number;
+  batched: boolean;
   batchSize: number;
   leaseMs: number | undefined;
   timeoutMs: number | undefined;
@@ -65,6 +66,7 @@ export function resolveSettings(options: WorkBatchOptions, batched: boolean): Wo
   if (timeoutMs && timeoutMs > LONGEST_TIMER) throw invalidOption("timeout", options.timeout, "at most 24 days");
   return {
     concurrency: checkInteger(options.concurrency ?? 1, "concurrency", 1, MAX_READ),
+    batched,
     batchSize: batched ? checkInteger(options.batchSize ?? 100, "batchSize", 1, MAX_READ) : 1,
     leaseMs: optional(options.lease, "lease", toPositiveMilliseconds),
     timeoutMs,

@@ -1,22 +1,20 @@
 import type { Database } from "../../db/database.ts";
-import { hasCode, messageOf, PgcastError } from "../../model/errors.ts";
+import { hasCode, PgcastError } from "../../model/errors.ts";
 import type { Message } from "../../model/message.ts";
 import type { Reporter } from "../../model/reporter.ts";
-import type { HandlerResult } from "../../model/telemetry.ts";
 import { sleep } from "../../model/wakeup.ts";
 import type { Settler } from "../settle.ts";
 import type { Call } from "./call.ts";
 import { hasLapsed, type Lease, receiptsOf } from "./leases.ts";
 import type { Handler, WorkerSettings } from "./options.ts";
-import { isOutcome, type Outcome } from "./outcome.ts";
-
-/** How a call ended for one message. Nothing means success. */
-export type Verdict = Outcome | { kind: "fail"; reason: string } | { kind: "committed" | "lost" } | undefined;
+import { isOutcome, snooze } from "./outcome.ts";
+import { failed, type Verdict, verdictsOfBatch } from "./verdict.ts";
 
 /** A worker's handler, always over a list. It may return one outcome for all, or one for each message. */
 export type ListHandler = Handler<Message[], boolean>;
 
 const SETTLE_RETRY_MS = 250;
+const ROLL_BACK = Symbol("roll back");
 
 export interface RunnerParts {
   db: Database;
@@ -68,16 +66,17 @@ export class Runner {
   }
 
   async #handle(call: Call): Promise<Verdict[]> {
-    const { timeoutMs, batchSize } = this.#settings;
+    const { timeoutMs, batched } = this.#settings;
     const messages = call.leases.map((lease) => lease.message);
     const timer = timeoutMs && setTimeout(() => call.abort(timedOut(timeoutMs)), timeoutMs);
     try {
       const result = await call.race(() => this.#handler(messages, call));
-      const each = batchSize > 1 && Array.isArray(result) && result.length === messages.length;
-      return messages.map((_, index) => {
-        const value: unknown = each ? result[index] : result;
-        return isOutcome(value) ? value : undefined;
-      });
+      if (!batched) return [isOutcome(result) ? result : undefined];
+      const verdicts = verdictsOfBatch(result, messages.length);
+      for (const [index, verdict] of verdicts.entries()) {
+        if (verdict?.kind === "fail") this.#report(verdict.error, messages[index] as Message);
+      }
+      return verdicts;
     } finally {
       clearTimeout(timer);
     }
@@ -86,25 +85,32 @@ export class Runner {
   async #inTransaction(call: Call): Promise<Verdict[]> {
     const { db, settler } = this.#parts;
     const { message } = call.leases[0] as Lease;
-    return db.transaction(async (tx) => {
-      call.tx = tx;
-      const verdicts = await this.#handle(call);
-      const done = call.leases.filter((_, index) => verdicts[index] === undefined);
-      // Writes commit only together with an ack.
-      if (done.length === 0 && verdicts.every((verdict) => verdict === verdicts[0])) throw verdicts[0];
-      if ((await settler.ack(message.queue, receiptsOf(done), tx)) < done.length) throw leaseLost(message);
-      return verdicts.map((verdict) => verdict ?? { kind: "committed" });
-    });
+    let verdicts: Verdict[] = [];
+    try {
+      await db.transaction(async (tx) => {
+        call.enter(tx);
+        verdicts = await this.#handle(call);
+        const done = call.leases.filter((_, index) => verdicts[index] === undefined);
+        // Writes commit only together with an ack.
+        if (done.length === 0) throw ROLL_BACK;
+        if ((await settler.ack(message.queue, receiptsOf(done), tx)) < done.length) throw leaseLost(message);
+      });
+    } catch (error) {
+      if (error !== ROLL_BACK) throw error;
+    }
+    return verdicts.map((verdict) => verdict ?? { kind: "committed" });
   }
 
   #judge(error: unknown, call: Call): Verdict {
     if (isOutcome(error)) return error;
     // Stopping is not the message's fault.
-    if (error === call.reason && hasCode(error, "closed")) return { kind: "snooze", delayMs: 0 } as Outcome;
-    const { message } = call.leases[0] as Lease;
+    if (error === call.reason && hasCode(error, "closed")) return snooze(0);
+    this.#report(error, (call.leases[0] as Lease).message);
+    return hasCode(error, "lease_lost") && call.leases.length === 1 ? { kind: "lost" } : failed(error);
+  }
+
+  #report(error: unknown, message: Message): void {
     this.#parts.reporter.error(error, { doing: "handling", queue: message.queue, message });
-    const lost = hasCode(error, "lease_lost") && call.leases.length === 1;
-    return lost ? { kind: "lost" } : { kind: "fail", reason: messageOf(error) };
   }
 
   #record(queue: string, receipts: string[], verdict: Verdict): Promise<number> {
@@ -116,12 +122,6 @@ export class Runner {
       giveUp: verdict.kind === "giveUp",
     });
   }
-}
-
-const RESULTS = { committed: "done", fail: "failed", giveUp: "gave_up", snooze: "snoozed", lost: "lost" } as const;
-
-export function resultOf(verdict: Verdict): HandlerResult {
-  return verdict ? RESULTS[verdict.kind] : "done";
 }
 
 export function leaseLost({ id, queue }: Message): PgcastError {

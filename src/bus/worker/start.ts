@@ -1,30 +1,31 @@
 import { PgcastError } from "../../model/errors.ts";
-import { checkQueueSelectors } from "../../model/queue-name.ts";
 import { resolveSettings, type WorkBatchOptions } from "./options.ts";
 import type { ListHandler } from "./runner.ts";
+import { type QueueList, Sources, unknownQueue } from "./sources.ts";
 import { Worker, type WorkerParts } from "./worker.ts";
 
 /** Checks the options and that each named queue exists, then starts a worker that the bus will stop when it closes. */
 export async function startWorker(
   parts: WorkerParts & { workers: Set<Worker>; signal: AbortSignal },
-  queues: string | readonly string[],
+  queues: QueueList,
   handler: ListHandler,
   options: WorkBatchOptions,
   batched: boolean,
 ): Promise<Worker> {
   const { db, settler, notices, telemetry, workers } = parts;
   const settings = resolveSettings(options, batched);
-  const selectors = checkQueueSelectors(queues);
+  const sources = new Sources(db, queues);
   if (settings.transactional && db.link.sql.options.max < 2) {
     throw new PgcastError(
       "invalid_option",
       "Transactional handlers need a pool of at least 2, so that leases can renew.",
     );
   }
-  await db.query("select count(*)::text from unnest($1::text[]) as s, pgcast.select_queues(s)", [selectors]);
+  const [missing] = await sources.check();
+  if (missing) throw unknownQueue(missing);
 
   const reporter = parts.reporter.withHook(options.onError);
-  const worker = new Worker({ db, settler, notices, reporter, telemetry }, selectors, handler, settings);
+  const worker = new Worker({ db, settler, notices, reporter, telemetry }, sources, handler, settings);
   const stop = (): void => void worker.stop();
   const signals = options.signal ? [parts.signal, options.signal] : [parts.signal];
   workers.add(worker);

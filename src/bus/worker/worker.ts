@@ -1,6 +1,6 @@
 import type { Notices } from "../../db/notices.ts";
 import { type Duration, toMilliseconds } from "../../model/duration.ts";
-import { PgcastError } from "../../model/errors.ts";
+import { hasCode, PgcastError } from "../../model/errors.ts";
 import { checkOptions } from "../../model/options.ts";
 import type { Telemetry } from "../../model/telemetry.ts";
 import { sleep, Wakeup } from "../../model/wakeup.ts";
@@ -12,7 +12,9 @@ import { byQueue, hasLapsed, type Lease, renew } from "./leases.ts";
 import type { WorkerSettings } from "./options.ts";
 import { snooze } from "./outcome.ts";
 import { Prefetch } from "./prefetch.ts";
-import { type ListHandler, leaseLost, Runner, type RunnerParts, resultOf, type Verdict } from "./runner.ts";
+import { type ListHandler, leaseLost, Runner, type RunnerParts } from "./runner.ts";
+import { type Sources, unknownQueue } from "./sources.ts";
+import { resultOf, type Verdict } from "./verdict.ts";
 
 /** A message claimed ahead that has not started by then goes back, for a worker that has room. */
 const STALE_MS = 500;
@@ -32,7 +34,7 @@ export class Worker {
   /** Resolves once the worker has stopped. */
   readonly stopped: Promise<void>;
   readonly #parts: WorkerParts;
-  readonly #selectors: string[];
+  readonly #sources: Sources;
   readonly #settings: WorkerSettings;
   readonly #runner: Runner;
   readonly #prefetch: Prefetch;
@@ -45,13 +47,17 @@ export class Worker {
   readonly #overdue = new AbortController();
   #waiting: Lease[] = [];
   #unsettled = 0;
+  #claimedAt = 0;
+  /** How often the leases are looked at: several times within the shortest. */
+  #tickMs: number;
   #onIdle: (() => void) | undefined;
 
   /** @internal */
-  constructor(parts: WorkerParts, selectors: string[], handler: ListHandler, settings: WorkerSettings) {
+  constructor(parts: WorkerParts, sources: Sources, handler: ListHandler, settings: WorkerSettings) {
     this.#parts = parts;
-    this.#selectors = selectors;
+    this.#sources = sources;
     this.#settings = settings;
+    this.#tickMs = Math.min(TICK_MS, (settings.leaseMs ?? Number.POSITIVE_INFINITY) / 6);
     this.#runner = new Runner(parts, handler, settings);
     this.#prefetch = new Prefetch(settings.concurrency);
     this.#breaker = settings.breaker && new Breaker(settings.breaker.failures, settings.breaker.restMs);
@@ -85,16 +91,18 @@ export class Worker {
   async #run(): Promise<void> {
     const finished = new AbortController();
     const watching = this.#watchLeases(finished.signal);
-    const unwatch = watchQueues(this.#parts.notices, this.#selectors, this.#wakeup.wake);
+    const unwatch = watchQueues(this.#parts.notices, this.#sources.all, this.#wakeup.wake);
     const { signal } = this.#stopping;
-    const attempt = this.#parts.reporter.guard({ doing: "claiming", queue: this.#selectors.join(", ") });
+    const attempt = this.#parts.reporter.guard({ doing: "claiming", queue: this.#sources.all.join(", ") });
+    const round = (): Promise<void> =>
+      this.#claim().catch((error) => (hasCode(error, "unknown_queue") ? this.#checkSources() : Promise.reject(error)));
     while (!signal.aborted) {
       this.#wakeup.clear();
-      if (!(await attempt(() => this.#claim()))) await sleep(RETRY_MS, signal);
+      if (!(await attempt(round))) await sleep(RETRY_MS, signal);
     }
     unwatch();
     await this.#handBack(this.#waiting.splice(0));
-    if (this.#calls.size > 0 || this.#unsettled > 0) {
+    if (!this.#isIdle()) {
       await new Promise<void>((resolve) => {
         this.#onIdle = resolve;
       });
@@ -108,12 +116,22 @@ export class Worker {
     const { db, notices } = this.#parts;
     const { signal } = this.#stopping;
     const limit = this.#room();
-    if (limit === 0) return this.#wakeup.wait(notices.pollInterval, signal);
-
-    const { leaseMs } = this.#settings;
-    const request: ClaimRequest = { selectors: this.#selectors, limit, leaseMs, resting: this.#breaker?.resting() };
     const takenAt = performance.now();
+    // A worker with no room still claims nothing now and then, so that its queues do not count as unread.
+    const untilVisit = this.#claimedAt + notices.pollInterval - takenAt;
+    if (limit === 0 && untilVisit > 0) return this.#wakeup.wait(untilVisit, signal);
+    this.#claimedAt = takenAt;
+
+    if (this.#sources.incomplete) await this.#checkSources();
+    const { leaseMs } = this.#settings;
+    const request: ClaimRequest = {
+      selectors: this.#sources.next(),
+      limit,
+      leaseMs,
+      resting: this.#breaker?.resting(),
+    };
     const claimed = await claim(db, request);
+    if (claimed[0]) this.#tickMs = Math.min(this.#tickMs, Math.max(claimed[0].leaseMs / 6, 10));
     const leases = claimed.map(({ message, leaseMs, suspect }) => ({
       message,
       leaseMs,
@@ -123,10 +141,16 @@ export class Worker {
     }));
     this.#waiting = this.#waiting.concat(await this.#isolateSuspect(leases));
     this.#startCalls();
-    if (leases.length > 0) return;
+    if (leases.length > 0 || limit === 0) return;
 
     const longest = Math.min(notices.pollInterval, this.#breaker?.untilNextProbe() ?? Number.POSITIVE_INFINITY);
     await this.#wakeup.wait(await untilDue(db, request, longest), signal);
+  }
+
+  async #checkSources(): Promise<void> {
+    for (const queue of await this.#sources.check()) {
+      this.#parts.reporter.error(unknownQueue(queue), { doing: "claiming", queue });
+    }
   }
 
   /** How many messages to claim now. */
@@ -154,6 +178,7 @@ export class Worker {
   #startCalls(): void {
     const { concurrency, batchSize } = this.#settings;
     while (this.#waiting.length > 0 && this.#calls.size < concurrency && !this.#stopping.signal.aborted) {
+      if (this.#waiting[0]?.suspect && !this.#isIdle()) return;
       const first = this.#waiting.shift() as Lease;
       const { queue } = first.message;
       if (hasLapsed(first)) continue;
@@ -191,7 +216,6 @@ export class Worker {
       if (verdict !== undefined || leases[0]?.suspect) await settling;
     }
     this.#calls.delete(call);
-    this.#startCalls();
     this.#changed();
   }
 
@@ -214,8 +238,13 @@ export class Worker {
 
   /** A slot came free, or a finished message may have let the next of its group run. */
   #changed(): void {
+    this.#startCalls();
     if (this.#waiting.length <= this.#prefetch.depth / 2) this.#wakeup.wake();
-    if (this.#calls.size === 0 && this.#unsettled === 0) this.#onIdle?.();
+    if (this.#isIdle()) this.#onIdle?.();
+  }
+
+  #isIdle(): boolean {
+    return this.#calls.size === 0 && this.#unsettled === 0;
   }
 
   async #watchLeases(signal: AbortSignal): Promise<void> {
@@ -224,7 +253,7 @@ export class Worker {
     while (!signal.aborted) {
       const now = performance.now();
       const stale = this.#takeWaiting(
-        (lease) => now - lease.takenAt > Math.min(STALE_MS, lease.leaseMs / 2) && this.#calls.size > 0,
+        (lease) => now - lease.takenAt > Math.min(STALE_MS, lease.leaseMs / 2) && !this.#isIdle(),
       );
       if (stale.length > 0) this.#prefetch.reset();
       void this.#handBack(stale);
@@ -240,7 +269,7 @@ export class Worker {
           renewing = undefined;
         });
       }
-      await sleep(Math.min(TICK_MS, (this.#settings.leaseMs ?? Number.POSITIVE_INFINITY) / 6), signal);
+      await sleep(this.#tickMs, signal);
     }
   }
 }

@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Handler } from "../../bus/worker/options.ts";
+import type { QueueList } from "../../bus/worker/sources.ts";
 import type { Bus } from "../../facade.ts";
 import type { Message } from "../../model/message.ts";
 import { type DatabaseFlags, databaseCommand, limitFlags, withBus } from "../connection.ts";
@@ -90,7 +91,7 @@ async function run(path: string, flags: Flags, command: Command): Promise<void> 
 
 async function startPools(
   bus: Bus,
-  pools: Pool[],
+  pools: Pool<QueueList>[],
   file: HandlersFile,
   flags: Flags,
   stopping: AbortController,
