@@ -29,3 +29,21 @@ create table pgcast.members (
 
 -- Serves the search for leaves that are due.
 create index members_leaving on pgcast.members (leaves_at) where leaves_at is not null;
+
+-- What each gateway did in its last minutes, for the dashboard. Written only while somebody watches.
+create unlogged table pgcast.gateways (
+  id uuid primary key,
+  name text not null,
+  started_at timestamptz not null,
+  seen_at timestamptz not null,
+  -- The arrays hold one value a second and end at this one, by the database's clock.
+  last_second bigint not null,
+  connections integer[] not null,
+  deliveries integer[] not null
+) with (fillfactor = 50);
+
+-- At most one row: until when a dashboard wants the gateways to report.
+create unlogged table pgcast.watch (
+  only_row boolean primary key default true check (only_row),
+  ends_at timestamptz not null
+);

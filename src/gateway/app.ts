@@ -9,6 +9,8 @@ import type { Topics } from "../model/topic-types.ts";
 import { sleep } from "../model/wakeup.ts";
 import { Access } from "./access/access.ts";
 import { Connections } from "./connections.ts";
+import { createFigures } from "./dashboard/figures.ts";
+import { Recorder } from "./dashboard/recorder.ts";
 import { Dispatcher } from "./dispatch.ts";
 import { createMetrics } from "./metrics/metrics.ts";
 import { type GatewayOptions, resolveSettings } from "./options.ts";
@@ -43,8 +45,11 @@ export function createGateway<T extends Topics>(typedBus: Bus<T>, options: Gatew
   const connections = new Connections(bus.parts, settings);
   const rateLimit = new RateLimit(settings.maxPublishRate);
   const metrics = createMetrics(bus);
+  const recorder = new Recorder(bus.parts, connections);
+  bus.parts.background(recorder.run(draining.signal));
+  const figures = createFigures(bus.parts, recorder);
   const dispatcher = new Dispatcher(
-    { bus, settings, connections, rateLimit, metrics, draining: draining.signal },
+    { bus, settings, connections, rateLimit, metrics, figures, draining: draining.signal },
     access,
   );
 

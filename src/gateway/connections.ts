@@ -25,6 +25,7 @@ export interface StreamRequest {
 /** The open streams of one gateway, with their limits and their one clock. */
 export class Connections implements ConnectionOwner {
   readonly settings: GatewaySettings;
+  delivered = 0;
   readonly #parts: Parts;
   readonly #attendance: Attendance;
   readonly #all = new Set<SseConnection>();

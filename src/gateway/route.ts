@@ -4,6 +4,7 @@ import type { Bus } from "../facade.ts";
 import { PgcastError } from "../model/errors.ts";
 import type { Caller } from "./access/grants.ts";
 import type { Connections } from "./connections.ts";
+import type { Figures } from "./dashboard/figures.ts";
 import type { Metrics } from "./metrics/metrics.ts";
 import type { GatewaySettings } from "./options.ts";
 import type { RateLimit } from "./rate-limit.ts";
@@ -14,6 +15,7 @@ export interface Services {
   settings: GatewaySettings;
   connections: Connections;
   rateLimit: RateLimit;
+  figures(since?: number): Promise<Figures>;
   metrics: Metrics;
   /** Aborts when the gateway starts to shut down. */
   draining: AbortSignal;

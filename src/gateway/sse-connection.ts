@@ -13,6 +13,8 @@ export type EndReason = CloseReason | "gone" | "stalled";
 /** What a connection needs of the gateway that holds it. */
 export interface ConnectionOwner {
   readonly settings: GatewaySettings;
+  /** Events written to all of its streams so far, live or replayed. */
+  delivered: number;
   /** Makes a member present, until the function that it returns is called. */
   join(topics: string[], sub: string | undefined): () => void;
   failed(error: unknown): void;
@@ -78,7 +80,10 @@ export class SseConnection implements Sink, OutputListener {
   events(entries: Entry[], resumable: boolean): void {
     // Checked here as well as on the clock, so that no event slips out between two ticks.
     if (this.#expiresAt !== Number.POSITIVE_INFINITY && Date.now() >= this.#expiresAt) this.close("expired");
-    else this.#write(this.#frames.encode(entries, resumable));
+    else {
+      this.#owner.delivered += entries.length;
+      this.#write(this.#frames.encode(entries, resumable));
+    }
   }
 
   gap({ reason, cursor }: Gap): void {
