@@ -14,6 +14,8 @@ export async function freshDatabase(cluster = { url: inject("clusterUrl") }) {
   const name = `test_${randomBytes(6).toString("hex")}`;
   const password = randomBytes(12).toString("hex");
   await asAdmin(cluster, async (admin) => {
+    // Hashing a password thousands of times for each connection would be a good part of a short test.
+    await admin`select set_config(name, '1', false) from pg_settings where name = 'scram_iterations'`;
     await admin.unsafe(`create role ${name} login password '${password}'`);
     await admin.unsafe(`create database ${name} owner ${name} template template0 encoding 'UTF8'`);
   });
