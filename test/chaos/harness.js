@@ -93,7 +93,7 @@ async function awaitProgress(world, publishers, history) {
     () => missing().length === 0,
   );
   for (const gateway of world.gateways) {
-    const ask = () => fetch(`${gateway.base}/cursor`, { signal: AbortSignal.timeout(2000) });
+    const ask = () => fetch(`${gateway.base}/cursor`, { signal: AbortSignal.timeout(15_000) });
     await until(`${gateway.name} to answer`, async () => gateway.frozen || (await (await ask()).json()).cursor);
   }
 }

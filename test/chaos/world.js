@@ -10,6 +10,7 @@ import { until } from "./waiting.js";
 /** A crash here ends Postgres and not the machine, so it loses just as much without fsync. */
 const POSTGRES = {
   fsync: "off",
+  wal_retrieve_retry_interval: "100ms",
   max_connections: 200,
   shared_buffers: "32MB",
   max_wal_size: "48MB",
