@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { packageVersion } from "../version.ts";
 import { addConsume } from "./commands/consume.ts";
+import { addDoctor } from "./commands/doctor.ts";
 import { addMigrate } from "./commands/migrate.ts";
 import { addPublish } from "./commands/publish.ts";
 import { addQueue } from "./commands/queue.ts";
@@ -25,6 +26,7 @@ const COMMANDS = [
   addWorkflowCommands,
   addToken,
   addMigrate,
+  addDoctor,
 ];
 
 export function createProgram(): Command {

@@ -85,6 +85,11 @@ export function readPassword(home: string): string {
   return password;
 }
 
+/** Whether a database has been made in `dataDir`. */
+export function holdsDatabase(dataDir: string): boolean {
+  return fs.existsSync(layout(join(dataDir, HOME)).data);
+}
+
 /** The port of the last run, if it is known. */
 export function readPort(home: string): number | undefined {
   const file = layout(home).port;
