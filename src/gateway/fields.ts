@@ -49,6 +49,8 @@ export function withTrace(c: Context, given: Record<string, string> | undefined)
   const traceparent = c.req.header("traceparent");
   if (traceparent === undefined || (given !== undefined && (typeof given !== "object" || Array.isArray(given))))
     return given;
+  // The request's tracestate means nothing beside another trace's parent.
+  if (given?.traceparent !== undefined) return given;
   const tracestate = c.req.header("tracestate");
   return { traceparent, ...(tracestate ? { tracestate } : {}), ...given };
 }
