@@ -54,11 +54,11 @@ begin
       perform pgcast.refuse('invalid_option', format('durable cannot change on the existing queue %s. Drop it and create it again.', pgcast.quote(queue)));
     elsif q.max_attempts < 1 or q.concurrency < 1 then
       perform pgcast.refuse('invalid_option', 'max_attempts and concurrency must be at least 1.');
-    elsif q.backoff_min < interval '0' or q.backoff_max < interval '0' then
-      perform pgcast.refuse('invalid_duration', 'A backoff cannot be negative.');
     end if;
     perform
       pgcast.check_positive('lease', q.lease),
+      pgcast.check_positive('backoff_min', nullif(q.backoff_min, '0')),
+      pgcast.check_positive('backoff_max', nullif(q.backoff_max, '0')),
       pgcast.check_positive('archive_retention', q.archive_retention),
       pgcast.check_positive('dead_retention', q.dead_retention),
       pgcast.check_positive('drop_after', q.drop_after);

@@ -43,10 +43,13 @@ begin
 end $$;
 
 create or replace function pgcast.routes(topic text) returns setof text
-language sql stable security definer set search_path = pg_catalog, pg_temp
-begin atomic
-  select name from pgcast.queues where id in (select unnest(pgcast.bound_queues(topic))) order by name;
-end;
+language plpgsql stable security definer set search_path = pg_catalog, pg_temp as $$
+begin
+  if pgcast.is_words(topic) is not true then
+    perform pgcast.refuse('invalid_topic', pgcast.quote(topic) || ' is not a topic. Name every word, as in "orders.created".');
+  end if;
+  return query select name from pgcast.queues where id in (select unnest(pgcast.bound_queues(topic))) order by name;
+end $$;
 
 comment on function pgcast.routes is 'The queues that an event on this topic would reach.';
 

@@ -142,6 +142,8 @@ begin
     perform pgcast.refuse('invalid_option', 'delay and run_at both say when to run. Give one of them.');
   elsif not isfinite(run_at) then
     perform pgcast.refuse('invalid_option', format('run_at must be a real time, not %s.', run_at));
+  elsif unique_while_waiting and unique_key is null then
+    perform pgcast.refuse('invalid_option', 'unique_while_waiting does nothing by itself. Give the value as unique_key.');
   elsif max_attempts < 1 then
     perform pgcast.refuse('invalid_option', format('max_attempts must be at least 1, not %s.', max_attempts));
   end if;

@@ -252,7 +252,7 @@ begin
   );
 end $$;
 
-create or replace function pgcast.read(queue text, max_count integer default 1, lease interval default null, containing jsonb default null)
+create or replace function pgcast.read_many(queues text[], max_count integer default 1, lease interval default null, containing jsonb default null)
 returns setof pgcast.message
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
@@ -262,7 +262,16 @@ begin
   perform pgcast.check_positive('lease', lease);
   return query
     select m.id, m.queue, m.receipt, m.topic, m.data::jsonb, m.headers::jsonb, m.attempt, m.sent_at, m.lease_ends_at
-    from pgcast.claim_from(array[queue], max_count, lease, containing, false) as m;
+    from pgcast.claim_from(coalesce(queues, '{null}'), max_count, lease, containing, false) as m;
+end $$;
+
+comment on function pgcast.read_many is 'Leases the next messages of several queues under one limit, earlier queues first.';
+
+create or replace function pgcast.read(queue text, max_count integer default 1, lease interval default null, containing jsonb default null)
+returns setof pgcast.message
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+  return query select * from pgcast.read_many(array[queue], max_count, lease, containing);
 end $$;
 
 comment on function pgcast.read is 'Leases the next messages of a queue.';

@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import type { Handler } from "../../bus/worker/options.ts";
+import { snooze } from "../../bus/worker/outcome.ts";
 import type { QueueList } from "../../bus/worker/sources.ts";
 import type { Bus } from "../../facade.ts";
 import type { Message } from "../../model/message.ts";
@@ -100,6 +101,8 @@ async function startPools(
   const breaker = (failures ?? rest) === undefined ? undefined : { failures, rest };
   let started = 0;
   const handle: Handler<Message, boolean> = (message, context) => {
+    // A transactional call that was opening its transaction at the stop still arrives here.
+    if (started === flags.maxMessages) return snooze(0);
     if (++started === flags.maxMessages) stopping.abort("--max-messages");
     return file.handlerFor(message.queue)?.(message, Object.assign(context, { bus }));
   };
