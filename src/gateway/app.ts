@@ -56,6 +56,9 @@ export function createGateway<T extends Topics>(typedBus: Bus<T>, options: Gatew
   const app = new Hono({ strict: false }).basePath(options.basePath ?? "/");
   for (const route of routes) app.on(route.method, route.path, (c) => dispatcher.dispatch(c, route));
   for (const path of new Set(routes.map((route) => route.path))) app.options(path, (c) => dispatcher.preflight(c));
+  // A strict host app tells "/bus" from "/bus/", and this entry is what it mounts as the second.
+  const home = app.routes.find(({ method, path }) => method === "GET" && path === "/");
+  if (home) app.routes.push({ ...home, path: "" });
   app.notFound((c) => {
     const detail = `There is no route ${c.req.method} ${quote(c.req.path)}. Stream with GET /events?topic=…, publish with POST /topics/{topic}; /openapi.json lists the rest.`;
     return problemResponse(c, { status: 404, code: "not_found", detail }, access.origins.headers(c));

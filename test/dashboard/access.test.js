@@ -11,7 +11,7 @@ import { textOf, useBrowser } from "./visit.js";
 
 const fetchListener = (app) => getRequestListener(app.fetch, { overrideGlobalObjects: false });
 const HOSTS = {
-  Hono: (bus) => fetchListener(new Hono({ strict: false }).route("/ops/bus", createGateway(bus))),
+  Hono: (bus) => fetchListener(new Hono().route("/ops/bus", createGateway(bus))),
   Express: (bus) => express().use("/ops/bus", createGateway(bus).listener),
   basePath: (bus) => fetchListener(createGateway(bus, { basePath: "/ops/bus" })),
 };

@@ -65,8 +65,8 @@ describe.skipIf(!chromiumPath)("the overview", () => {
     await sql`select pgcast.publish('a', to_jsonb(n)) from generate_series(1, 7) as n`;
     const page = await visit(base);
     await textOf(page.panel("Connections")).toBe("Connections 2 on 1 gateway");
-    await textOf(page.panel("Queue depth")).toBe("Queue depth 3 messages emails 3");
-    await textOf(page.panel("Sequencer lag")).toBe("Sequencer lag 7 events waiting");
+    await textOf(page.panel("Queue depth")).toContain("3 messages emails 3");
+    await textOf(page.panel("Sequencer lag")).toContain(" 7 events waiting");
     await textOf(page.getByRole("list", { name: "What needs attention" })).toMatch(
       /sequencer has not moved for .* emails is paused/,
     );

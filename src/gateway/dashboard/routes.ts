@@ -37,8 +37,8 @@ export const dashboardRoutes: Route[] = [
     access: "admin",
     internal: true,
     query: z.object({ topic: z.string(), until: integerText }),
-    async handle({ bus, caller, query, settings }) {
-      const patterns = checkPatterns(query.topic.split(",").slice(0, settings.maxPatterns));
+    async handle({ bus, caller, query }) {
+      const patterns = checkPatterns(query.topic.split(","));
       const selection = new Selection(patterns, caller.filters);
       const entries = await bus.parts.log.before(patterns, query.until, PAGE_EVENTS);
       const oldest = entries.at(-1);

@@ -6,7 +6,7 @@ import { useDeeds } from "./parts/deeds.tsx";
 import { Header } from "./parts/header.tsx";
 import { Failure } from "./parts/layout.tsx";
 import { Api } from "./state/api.ts";
-import { usePlace } from "./state/place.ts";
+import { type Place, usePlace } from "./state/place.ts";
 import { usePoll } from "./state/poll.ts";
 import { SessionContext } from "./state/session.ts";
 import { keepToken, takeToken } from "./state/token.ts";
@@ -33,7 +33,7 @@ export function App() {
 
 interface Props {
   api: Api;
-  place: ReturnType<typeof usePlace>;
+  place: Place;
   onRefusal(error: unknown): void;
   onSignOut(): void;
 }
@@ -46,6 +46,14 @@ function Dashboard({ api, place, onRefusal, onSignOut }: Props) {
   useEffect(() => {
     if (refused) onRefusal(error);
   }, [refused, error, onRefusal]);
+
+  // A link that was followed may be gone with its page, and the keyboard's place with it.
+  const route = place.words.join("/");
+  useEffect(() => {
+    scrollTo(0, 0);
+    if (trend && document.activeElement === document.body)
+      document.querySelector("main")?.focus({ preventScroll: true });
+  }, [route]);
 
   return (
     <SessionContext.Provider value={session}>

@@ -1,8 +1,8 @@
-import { count, duration, plural } from "../format.ts";
-import { Chart, COLORS, fewest } from "../parts/chart.tsx";
+import { count, duration, plural, rate } from "../format.ts";
+import { Chart, COLORS, fewest, OWN_COLORS } from "../parts/chart.tsx";
 import { Badge, Panel, Table, type Tone } from "../parts/layout.tsx";
 import { path } from "../state/api.ts";
-import { depthOf, type Trend } from "../state/trend.ts";
+import { averaged, depthOf, type Trend } from "../state/trend.ts";
 import { QueueTable, STALE_MS } from "./queues/list.tsx";
 
 const STALLED_MS = 3000;
@@ -22,18 +22,27 @@ export function Overview({ trend }: { trend: Trend }) {
     .map((queue) => ({ queue, name: queue.name, values: trend.depths(queue.name) }))
     .map((series) => ({ ...series, peak: Math.max(depthOf(series.queue), ...series.values.map(Number)) }))
     .sort((a, b) => b.peak - a.peak);
+  const byName = (a: { name: string }, b: { name: string }) => a.name.localeCompare(b.name);
+  const lines = fewest([...depths.slice(0, OWN_COLORS).sort(byName), ...depths.slice(OWN_COLORS)]);
   const deepest = new Set(depths.slice(0, MOST_QUEUES).map(({ queue }) => queue));
 
   return (
     <>
       <Concerns trend={trend} />
       <div class="grid">
-        <Chart title="Published" unit="events/s" seconds={seconds} series={[{ name: "", values: trend.published }]} />
+        <Chart
+          title="Published"
+          unit="events/s"
+          seconds={seconds}
+          series={[{ name: "", values: averaged(trend.published) }]}
+          format={rate}
+        />
         <Chart
           title="Delivered"
           unit="events/s"
           seconds={seconds}
-          series={[{ name: "", values: trend.delivered, color: COLORS.teal }]}
+          series={[{ name: "", values: averaged(trend.delivered), color: COLORS.teal }]}
+          format={rate}
         />
         <Chart
           title="Connections"
@@ -41,13 +50,14 @@ export function Overview({ trend }: { trend: Trend }) {
           seconds={seconds}
           series={fewest(connections)}
         />
-        <Chart title="Queue depth" unit="messages" class="double" seconds={seconds} series={fewest(depths)} legend />
+        <Chart title="Queue depth" unit="messages" class="double" seconds={seconds} series={lines} legend fresh />
         <Chart
           title="Sequencer lag"
           unit="events waiting"
           seconds={seconds}
           series={[{ name: "", values: trend.lag, color: COLORS.violet }]}
-          least={100}
+          least={200}
+          fresh
         />
         <Panel
           title="Queues"
@@ -65,7 +75,7 @@ export function Overview({ trend }: { trend: Trend }) {
                   {gateway.name}
                 </td>
                 <td class="n">{count(trend.ofGateway(gateway, "connections").at(-1))}</td>
-                <td class="n">{count(trend.ofGateway(gateway, "deliveries").at(-1))}</td>
+                <td class="n">{rate(averaged(trend.ofGateway(gateway, "deliveries")).at(-1))}</td>
                 <td class="n dim">{gateway.live ? duration(gateway.uptimeMs) : <Badge tone="plain">silent</Badge>}</td>
               </tr>
             ))}

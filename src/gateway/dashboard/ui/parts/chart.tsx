@@ -13,6 +13,8 @@ export const COLORS = {
   grey: "#858c99",
 };
 const PALETTE = Object.values(COLORS);
+/** The last colour is kept for "all the others". */
+export const OWN_COLORS = PALETTE.length - 1;
 const FONT = "11px Inter, system-ui, sans-serif";
 const HEIGHT = 132;
 
@@ -34,6 +36,8 @@ interface Props {
   least?: number;
   /** Names the series even if there is only one. */
   legend?: boolean;
+  /** Its past is known only from when the page was opened, which it says while it is mostly empty. */
+  fresh?: boolean;
   class?: string;
 }
 
@@ -66,7 +70,11 @@ export function Chart(props: Props) {
     <section class={`panel chart ${props.class ?? ""}`} aria-label={title}>
       <header>
         <h2>{title}</h2>
-        {pointed != null && <time>{clock((seconds[at] ?? 0) * 1000)}</time>}
+        {pointed == null ? (
+          props.fresh && lines[0]?.[seconds.length >> 1] === null && <small>fills in while you watch</small>
+        ) : (
+          <time>{clock((seconds[at] ?? 0) * 1000)}</time>
+        )}
       </header>
       <div class="reading">
         <p>
@@ -90,10 +98,9 @@ export function Chart(props: Props) {
 
 /** The first series that have colours of their own, and the rest as one. */
 export function fewest(series: Series[]): Series[] {
-  const own = PALETTE.length - 1;
   if (series.length <= PALETTE.length) return series;
-  const rest = series.slice(own).map(({ values }) => values);
-  return [...series.slice(0, own), { name: `${rest.length} others`, values: sum(rest, rest[0]?.length ?? 0) }];
+  const rest = series.slice(OWN_COLORS).map(({ values }) => values);
+  return [...series.slice(0, OWN_COLORS), { name: `${rest.length} others`, values: sum(rest, rest[0]?.length ?? 0) }];
 }
 
 function optionsFor(

@@ -2,10 +2,10 @@ import type { GatewayTraffic } from "../../../../streams/traffic.ts";
 import type { Figures } from "../../figures.ts";
 import { type Api, path } from "./api.ts";
 
-/** Queue rates are averaged over this long, since workers settle in batches. */
-const RATE_MS = 5000;
-/** A reading stands for this many seconds. A longer silence is a hole in the chart. */
-const HOLD_SECONDS = 5;
+/** Rates are averaged over this many seconds, since publishers and workers commit in batches. */
+const RATE_SECONDS = 5;
+/** Readings this many seconds apart are joined by a line. A longer silence is a hole in the chart. */
+const JOIN_SECONDS = 20;
 
 export type Values = (number | null)[];
 export type Queue = Figures["queues"][number];
@@ -32,8 +32,6 @@ export class Trend {
   readonly seconds: number[];
   readonly published: Values;
   readonly #readings: Reading[];
-  /** The reading that stands for each second. */
-  readonly #bySecond: (Reading | undefined)[];
 
   static async load(api: Api, last?: Trend): Promise<Trend> {
     // The last seconds are asked for again, as a slow commit may have added to them.
@@ -50,18 +48,16 @@ export class Trend {
         valueAt(published, lastSecond, second) ??
         (last ? valueAt(last.published, last.figures.lastSecond, second) : null),
     );
-    const earlier = last ? last.#readings.filter(({ at }) => at < now && at > now - (span + HOLD_SECONDS) * 1000) : [];
-    this.#readings = [...earlier, read(figures, earlier.findLast(({ at }) => at <= now - RATE_MS) ?? earlier[0])];
-    // The newest reading goes at the right edge, although traffic is known only up to a moment before.
-    this.#bySecond = this.seconds.map((second) => {
-      const end = now - (lastSecond - second) * 1000;
-      return this.#readings.findLast(({ at }) => at <= end && at > end - HOLD_SECONDS * 1000);
-    });
+    const earlier = last ? last.#readings.filter(({ at }) => at < now && at > now - (span + JOIN_SECONDS) * 1000) : [];
+    this.#readings = [
+      ...earlier,
+      read(figures, earlier.findLast(({ at }) => at <= now - RATE_SECONDS * 1000) ?? earlier[0]),
+    ];
   }
 
   /** Committed events that wait for the sequencer. */
   get lag(): Values {
-    return this.#bySecond.map((reading) => reading?.outbox.waiting ?? null);
+    return this.#series((reading) => reading.outbox.waiting);
   }
 
   /** How long the same event has been seen to be next for the sequencer. */
@@ -87,7 +83,7 @@ export class Trend {
   }
 
   depths(queue: string): Values {
-    return this.#bySecond.map((reading) => reading?.queues.get(queue)?.depth ?? null);
+    return this.#series((reading) => reading.queues.get(queue)?.depth);
   }
 
   /** A second, lately. Unknown until there are two readings. */
@@ -96,7 +92,23 @@ export class Trend {
   }
 
   rateSeries(queue: string, rate: keyof Rates): Values {
-    return this.#bySecond.map((reading) => reading?.queues.get(queue)?.rates?.[rate] ?? null);
+    return this.#series((reading) => reading.queues.get(queue)?.rates?.[rate]);
+  }
+
+  /** The newest reading goes at the right edge, although traffic is known only up to a moment before. */
+  #series(pick: (reading: Reading) => number | undefined): Values {
+    const { now, lastSecond } = this.figures;
+    let index = 0;
+    return this.seconds.map((second) => {
+      const at = now - (lastSecond - second) * 1000;
+      while ((this.#readings[index]?.at ?? now) < at) index++;
+      const before = this.#readings[index - 1];
+      const after = this.#readings[index] as Reading;
+      const to = pick(after) ?? null;
+      if (after.at === at || to === null) return to;
+      const from = before && after.at - before.at <= JOIN_SECONDS * 1000 ? pick(before) : undefined;
+      return before && from !== undefined ? to - ((to - from) * (after.at - at)) / (after.at - before.at) : null;
+    });
   }
 }
 
@@ -104,6 +116,14 @@ export function sum(series: Values[], length: number): Values {
   return Array.from({ length }, (_, index) =>
     series.reduce<number | null>((total, { [index]: value }) => (value == null ? total : (total ?? 0) + value), null),
   );
+}
+
+/** Each second's count as the mean of the last few. */
+export function averaged(values: Values): Values {
+  return values.map((value, index) => {
+    const known = values.slice(Math.max(0, index + 1 - RATE_SECONDS), index + 1).filter((one) => one !== null);
+    return value === null ? null : known.reduce((total, one) => total + one, 0) / known.length;
+  });
 }
 
 function valueAt(values: Values, lastSecond: number, second: number): number | null {

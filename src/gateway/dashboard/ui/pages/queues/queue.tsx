@@ -55,12 +55,14 @@ export function QueuePage({ name, query, trend }: { name: string; query: URLSear
       <div class="grid">
         <Chart
           title="Depth"
+          fresh
           unit={oldestAgeMs === null ? "messages" : `messages, the oldest ${duration(oldestAgeMs)}`}
           seconds={trend.seconds}
           series={[{ name, values: trend.depths(name) }]}
         />
         <Chart
           title="Rates"
+          fresh
           unit="done/s"
           seconds={trend.seconds}
           headline={done}
