@@ -24,7 +24,7 @@ export function Page({ place: { words, query }, trend }: { place: Place; trend: 
     case "runs":
       return name ? <RunPage key={name} id={name} now={now} /> : <Runs query={query} now={now} />;
     case "schedules":
-      return <Schedules now={now} />;
+      return <Schedules query={query} now={now} />;
     case "batches":
       return <Batches query={query} now={now} />;
     default:
