@@ -3,7 +3,9 @@
 -- Gateways that hold members. One that stops reporting is removed, and its attendance with it.
 create table pgcast.hosts (
   id uuid primary key,
-  seen_at timestamptz not null
+  seen_at timestamptz not null,
+  -- The number of its latest report.
+  report bigint not null
 ) with (fillfactor = 50);
 
 -- A member has at least one connection to the topic on this host.

@@ -35,7 +35,7 @@ export type { Limits } from "./model/limits.ts";
 export type { Message, Receipts } from "./model/message.ts";
 export type { ErrorContext, ErrorHook, Logger } from "./model/reporter.ts";
 export type { Replay, Since } from "./model/start.ts";
-export type { Topics } from "./model/topic-types.ts";
+export type { PresenceChange, Topics } from "./model/topic-types.ts";
 export type { History } from "./streams/history.ts";
 export type { EventStream } from "./streams/iterate.ts";
 export type { Member } from "./streams/presence.ts";

@@ -18,11 +18,9 @@ const client = createClient({
 client.subscribe("chat.lobby", ({ data }) => showMessage(data), { replay: 50, presence: true });
 followPeople();
 
-/** The cursor first, then the list: a change that the list misses is after the cursor. */
+/** The list comes with a cursor, and every change that it lacks lies after that. */
 async function followPeople() {
-  const get = (path) => fetch(`/bus/${path}`).then((response) => response.json());
-  const { cursor } = await get("cursor");
-  const { members } = await get("presence/chat.lobby");
+  const { members, cursor } = await (await fetch("/bus/presence/chat.lobby")).json();
   for (const { member } of members) showChange({ type: "join", member });
   client.subscribe("$presence.chat.lobby.*", ({ data }) => showChange(data), {
     since: cursor,

@@ -21,25 +21,23 @@ begin
 end $$;
 
 -- For a gateway: reports that it lives and who came and went, each a JSON array of {topic, member}.
--- With `whole`, `came` is everyone it has. Returns false if it was taken for dead and must report whole.
-create or replace function pgcast.report_presence(host uuid, came json, went json, whole boolean, grace interval) returns boolean
+-- Returns false if its previous report is not on record, as when it was taken for dead. It must then report everyone again.
+create or replace function pgcast.report_presence(host uuid, number bigint, came json, went json, grace interval) returns boolean
 language plpgsql set search_path = pg_catalog, pg_temp as $$
 declare
+  previous bigint;
   gone pgcast.attendance[];
   seat pgcast.attendance;
 begin
   perform pg_advisory_xact_lock(pgcast.lock_space(), pgcast.lock_number('presence'));
-  update pgcast.hosts set seen_at = clock_timestamp() where id = host;
-  if not found then
-    if not whole then
-      return false;
-    end if;
-    insert into pgcast.hosts values (host, clock_timestamp());
+  select report into previous from pgcast.hosts where id = host;
+  -- A report that the gateway gave up on can still arrive, after the one that replaced it.
+  if previous > number then
+    return false;
   end if;
+  insert into pgcast.hosts values (host, clock_timestamp(), number)
+  on conflict (id) do update set seen_at = excluded.seen_at, report = excluded.report;
 
-  if whole then
-    went := (select json_agg(a) from pgcast.attendance a where host_id = host);
-  end if;
   gone := array(select json_populate_recordset(null::pgcast.attendance, went));
   delete from pgcast.attendance a using unnest(gone) as g where (a.topic, a.member, a.host_id) = (g.topic, g.member, host);
 
@@ -53,7 +51,7 @@ begin
     end if;
   end loop;
   perform pgcast.start_leaving(gone, grace);
-  return true;
+  return coalesce(previous, 0) = number - 1;
 end $$;
 
 -- Forgets silent gateways, and publishes the leaves whose grace period is over.
@@ -77,7 +75,11 @@ begin
     -- After a database outage every gateway looks dead. This gives the living ones time to report.
     perform pgcast.start_leaving(gone, '5 seconds');
   end if;
-  for seat in delete from pgcast.members where leaves_at <= now() returning topic, member loop
+  for seat in
+    delete from pgcast.members
+    where ctid = any (array(select ctid from pgcast.members where leaves_at <= now() order by leaves_at limit 5000))
+    returning topic, member
+  loop
     perform pgcast.announce_presence('leave', seat.topic, seat.member);
   end loop;
 end $$;

@@ -53,12 +53,12 @@ export interface Client<T extends Topics = Topics> {
     patterns: Pattern | readonly Pattern[],
     options?: SubscribeOptions,
   ): Subscription & AsyncIterable<ClientEvent<T, Pattern>>;
-  /** Publishes an event, and resolves once it is durable. A repeated `key` gives the first id. */
+  /** Publishes an event, and resolves once it is durable. A repeated `key` gives the first id, as a `duplicate`. */
   publish<Topic extends TopicOf<T>>(
     topic: Topic,
     data: InputOf<T, Topic>,
     options?: PublishOptions,
-  ): Promise<{ id: number }>;
+  ): Promise<{ id: number; duplicate: boolean }>;
   /** Closes every subscription and connection, for good. */
   close(): void;
 }
@@ -116,7 +116,8 @@ export function createClient<T extends Topics = Topics>(options: ClientOptions):
     const headers = { "content-type": "application/json" };
     const response = await endpoint.request("events", { method: "POST", headers, body, signal });
     if (!response.ok) throw await problemOf(response);
-    return { id: (await response.json()).ids[0] };
+    const { ids, duplicates } = await response.json();
+    return { id: ids[0], duplicate: duplicates.length > 0 };
   }
 
   function close(): void {

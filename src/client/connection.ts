@@ -21,12 +21,12 @@ export interface Owner {
 
 /** The query that selects what `members` want, without a starting point. */
 export function selection(members: Subscriber[]): URLSearchParams {
-  const patterns = new Set(members.flatMap((member) => member.patterns).sort());
-  const query = new URLSearchParams([...patterns].map((pattern) => ["topic", pattern]));
+  const query = new URLSearchParams();
+  for (const pattern of new Set(members.flatMap((member) => member.patterns).sort())) query.append("topic", pattern);
+  for (const topic of new Set(members.flatMap((member) => member.presence).sort())) query.append("presence", topic);
   const first = members[0];
   // A stream has one filter. Where members differ, the gateway sends everything and each applies its own.
   if (first?.where && members.every((member) => member.where === first.where)) query.set("where", first.where);
-  if (first?.presence) query.set("presence", "1");
   return query;
 }
 

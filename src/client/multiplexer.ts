@@ -174,9 +174,9 @@ export class Multiplexer implements Owner {
 /** Connections with the same key can become one: those that have caught up, and new ones that start alike. */
 function mergeKey({ phase, members: [member] }: Connection): string | undefined {
   if (!member) return undefined;
-  if (phase === "live") return String(member.presence);
+  if (phase === "live") return phase;
   if (phase !== "new") return undefined;
   // The gateway picks what to replay after filtering, and counts the newest N over all of a stream's patterns.
   const { replay } = member.start;
-  return JSON.stringify([member.presence, member.start, replay && member.where, Number(replay) && member.patterns]);
+  return JSON.stringify([member.start, replay && member.where, Number(replay) && member.patterns]);
 }

@@ -12,8 +12,8 @@ export interface SubscribeOptions {
   replay?: number | "all" | "last";
   /** Only events whose data contains this JSON. Default all. */
   where?: unknown;
-  /** Be listed as present on these topics. Default false. Such subscriptions share a second connection. */
-  presence?: boolean;
+  /** Be listed as present: on these topics, which the patterns must match, or with `true` on each topic named in full. */
+  presence?: boolean | readonly string[];
   /** Keeps the cursor across reloads, usually in `sessionStorage`. A stored cursor wins over `since` and `replay`. */
   storage?: { getItem(key: string): string | null | undefined; setItem(key: string, value: string): void };
   /** The key in `storage`. Default: made of the gateway's address, the patterns and `where`. */
@@ -40,7 +40,7 @@ export interface Subscription {
 export class Subscriber {
   readonly patterns: string[];
   readonly where: string | undefined;
-  readonly presence: boolean;
+  readonly presence: readonly string[];
   readonly sink: Sink;
   readonly ready: Promise<void>;
   /** The query that starts it, used until it has a cursor. */
@@ -65,7 +65,9 @@ export class Subscriber {
       .split(",")
       .map((pattern) => pattern.replace(/(^|\.)\*\*(?=\.|$)/g, "$1#"));
     this.where = JSON.stringify(options.where);
-    this.presence = !!options.presence;
+    const inFull = this.patterns.filter((pattern) => !/^\$|[*#]/.test(pattern));
+    // With none in full, the gateway refuses the patterns and says why.
+    this.presence = options.presence === true ? (inFull[0] ? inFull : this.patterns) : options.presence || [];
     this.sink = sink;
     this.#filter = this.where && JSON.parse(this.where);
     this.#options = options;

@@ -11,7 +11,15 @@ export const accepted = z.object({
   duplicate: z.boolean().describe("Whether the key was used before. Then nothing was done, and id is the first one's."),
 });
 
-export const ids = z.object({ ids: z.array(accepted.shape.id).describe("In the order of the body.") });
+export const ids = z.object({
+  ids: z.array(accepted.shape.id).describe("In the order of the body."),
+  duplicates: z.array(z.int()).describe("The places in ids, from 0, of the items whose key was used before."),
+});
+
+export function toIds(results: z.output<typeof accepted>[]): z.output<typeof ids> {
+  const duplicates = results.flatMap(({ duplicate }, place) => (duplicate ? [place] : []));
+  return { ids: results.map(({ id }) => id), duplicates };
+}
 
 export const event = z.object({ id: z.int(), topic: z.string(), data: json, headers }).meta({ title: "Event" });
 

@@ -7,14 +7,20 @@ import { PgcastError, quote } from "../model/errors.ts";
 import { MIB } from "../model/limits.ts";
 import { nodeBindings } from "./node.ts";
 
-const SILENCE_MS = 10_000;
+/** What a body must gain within each timeout, so that a trickle cannot hold a request open. */
+const PROGRESS_BYTES = 16 * 1024;
 const BUDGET_BYTES = 256 * MIB;
 /** Room for a byte-order mark and a last line break. */
 const SLACK_BYTES = 8;
 
 /** Reads request bodies as text, within a limit for each and a budget for all at once. */
 export class Bodies {
+  readonly #timeoutMs: number;
   #reading = 0;
+
+  constructor(timeoutMs: number) {
+    this.#timeoutMs = timeoutMs;
+  }
 
   async text(c: Context, limit: number): Promise<string> {
     const encoding = c.req.header("content-encoding") ?? "identity";
@@ -39,6 +45,7 @@ export class Bodies {
     return new Promise((resolve, reject) => {
       const chunks: Uint8Array[] = [];
       let size = 0;
+      let milestone = PROGRESS_BYTES;
       const finish = (error?: PgcastError): void => {
         clearTimeout(timer);
         source.off("data", take).off("end", finish).off("close", cut).pause();
@@ -50,14 +57,22 @@ export class Bodies {
         chunks.push(chunk);
         size += chunk.length;
         this.#reading += chunk.length;
-        timer.refresh();
+        if (size >= milestone) {
+          milestone = size + PROGRESS_BYTES;
+          timer.refresh();
+        }
         if (size > limit + SLACK_BYTES) finish(tooLarge(limit));
         else if (this.#reading > BUDGET_BYTES)
           finish(new PgcastError("unavailable", "Too many uploads at once. Try again shortly."));
       };
       const cut = (): void =>
-        finish(new PgcastError("timeout", "The body stopped before its end. Send it again, whole."));
-      const timer = setTimeout(cut, SILENCE_MS);
+        finish(
+          new PgcastError(
+            "timeout",
+            "The body stopped or crawled before its end. Send it again, or raise bodyTimeout.",
+          ),
+        );
+      const timer = setTimeout(cut, this.#timeoutMs);
       source
         .on("data", take)
         .on("end", finish)

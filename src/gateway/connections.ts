@@ -9,7 +9,15 @@ import { controlFrame, type Format, FrameCache } from "./frames.ts";
 import type { GatewaySettings } from "./options.ts";
 import { createOutput, STREAM_HEADERS } from "./output.ts";
 import { toProblem } from "./problem.ts";
-import { type CloseReason, type ConnectionOwner, type EndReason, retryDelay, SseConnection } from "./sse-connection.ts";
+
+import {
+  type CloseReason,
+  type ConnectionOwner,
+  type EndReason,
+  longestRetryDelay,
+  retryDelay,
+  SseConnection,
+} from "./sse-connection.ts";
 
 export interface StreamRequest {
   caller: Caller;
@@ -82,8 +90,12 @@ export class Connections implements ConnectionOwner {
   /** Ends every stream. Resolves once the database knows who has left. */
   async drain(): Promise<void> {
     const crowd = this.#all.size;
+    // Those who wait as long as they were told to have not left.
+    this.#attendance.extendGrace(longestRetryDelay(crowd));
     for (const connection of this.#all) connection.close("draining", crowd);
-    await this.#attendance.settled();
+    const settled = this.#attendance.settled();
+    this.#parts.background(settled);
+    await settled;
   }
 
   join(topics: string[], sub: string | undefined): () => void {

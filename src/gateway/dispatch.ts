@@ -18,12 +18,13 @@ const JSON_HEADERS = { "content-type": "application/json", "cache-control": "no-
 export class Dispatcher {
   readonly #services: Services;
   readonly #access: Access;
-  readonly #bodies = new Bodies();
+  readonly #bodies: Bodies;
   #inFlight = 0;
 
   constructor(services: Services, access: Access) {
     this.#services = services;
     this.#access = access;
+    this.#bodies = new Bodies(services.settings.bodyTimeoutMs);
   }
 
   /** Requests that have not been answered yet. A stream counts until it has begun. */
@@ -64,7 +65,8 @@ export class Dispatcher {
     this.#access.guardOpenMode(c);
     if (access !== "public" && draining.aborted) throw shuttingDown();
 
-    const param = (name: string): string => pathParameter(c, name);
+    if (c.req.url.includes("%")) checkEscapes(c.req.url);
+    const param = (name: string): string => c.req.param(name) as string;
     const caller = access === "public" ? NOBODY : await this.#access.identify(c);
     if (access === "admin") caller.mayAdminister();
     if (access === "send" || access === "consume") caller.mayUseQueue(access, checkQueueName(param("name")));
@@ -73,6 +75,7 @@ export class Dispatcher {
     if (route.stream && draining.aborted) throw shuttingDown();
 
     const query = validateQuery(c, route);
+    if (route.data) this.#services.rateLimit.check(caller.sub);
     const text = route.data || route.body ? await this.#readBody(c, route) : "";
     const body = route.body && validate(route.body, JSON.parse(text), "The field");
     return route.handle({ ...this.#services, c, caller, query, body, text, headers, param });
@@ -82,22 +85,20 @@ export class Dispatcher {
     const { maxEventBytes, maxBatchBytes, maxDepth } = this.#services.bus.parts.limits;
     if (data) return this.#bodies.text(c, data === "one" ? maxEventBytes : maxBatchBytes);
     const text = await this.#bodies.text(c, Math.max(maxEventBytes, MIB));
-    return text.trim() === "" ? "{}" : checkJson(text, "The body", maxDepth + 1);
+    return text.trim() === "" ? "{}" : checkJson(text, "The body", maxDepth, 1);
   }
 }
 
-/** Hono leaves a broken escape as it is, which would make a topic of it. */
-function pathParameter(c: Context, name: string): string {
-  const { url } = c.req;
-  if (url.includes("%")) {
+/** Hono leaves a broken escape as it is, which would make a topic of it. A "%" that starts no escape stands for itself. */
+function checkEscapes(url: string): void {
+  for (const escapes of url.match(/(?:%[\da-f]{2})+/gi) ?? []) {
     try {
-      decodeURIComponent(new URL(url).pathname);
+      decodeURIComponent(escapes);
     } catch {
       throw new PgcastError(
         "invalid_encoding",
-        `The path ${quote(c.req.path)} is not UTF-8 in percent-escapes. Write "%" itself as %25.`,
+        `The URL holds ${quote(escapes)}, which is not UTF-8. Write "%" itself as %25.`,
       );
     }
   }
-  return c.req.param(name) as string;
 }

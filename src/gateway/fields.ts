@@ -3,7 +3,7 @@ import type { Context } from "hono";
 import { z } from "zod";
 import { type RawJson, rawJson } from "../model/data.ts";
 import { PgcastError } from "../model/errors.ts";
-import { checkJson, memberText, parseJson } from "../model/json-text.ts";
+import { memberText, parseJson } from "../model/json-text.ts";
 import type { Limits } from "../model/limits.ts";
 import { splitValues } from "../model/ndjson.ts";
 import { inItem, keyOfItem } from "../model/payload.ts";
@@ -68,7 +68,7 @@ export function batchItems<Schema extends z.ZodType<Item>>(
   const shared = c.req.header("idempotency-key");
   return values.map((value, index) =>
     inItem(index, () => {
-      const parsed: unknown = JSON.parse(checkJson(value, "It", limits.maxDepth + 1));
+      const parsed: unknown = JSON.parse(value);
       const data = value.startsWith("{") ? rawMember(value, "data") : undefined;
       if (!data) throw new PgcastError("invalid_data", 'It has no "data". Write an object like {"data":{"total":42}}.');
       const item = validate(schema, parsed, "The field");

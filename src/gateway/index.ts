@@ -1,4 +1,4 @@
-export type { Grants, Rights } from "./access/grants.ts";
+export type { Claims, Grants, Rights } from "./access/grants.ts";
 export { signToken, type TokenOptions } from "./access/tokens.ts";
 export { createGateway, type Gateway } from "./app.ts";
 export { createMetrics, type Metrics } from "./metrics/metrics.ts";

@@ -1,10 +1,16 @@
+import type { Context } from "hono";
 import { type Duration, toMilliseconds, toPositiveMilliseconds } from "../model/duration.ts";
 import { MIB } from "../model/limits.ts";
 import { checkInteger, checkOptions } from "../model/options.ts";
-import type { Grants } from "./access/grants.ts";
+import type { Claims, Grants } from "./access/grants.ts";
 
-/** Decides what a request may do. Returning nothing is a 401. Throwing delivers nothing and tells the client to retry. */
-export type Authorize = (request: Request) => Grants | null | undefined | Promise<Grants | null | undefined>;
+type Verdict = Grants | Claims | null | undefined;
+
+/**
+ * Decides what a request may do. Returning nothing is a 401. Throwing delivers nothing and tells the client to retry.
+ * `context` has what the app's middleware found: `context.get("user")` in Hono, `context.env.incoming.user` in Express.
+ */
+export type Authorize = (request: Request, context: Context) => Verdict | Promise<Verdict>;
 
 /** Who may use the gateway. With none of `authorize`, `secret` and `jwksUrl`, it is open to this machine alone. */
 export interface AccessOptions {
@@ -32,9 +38,11 @@ export interface GatewayOptions extends AccessOptions {
   heartbeat?: Duration;
   /** A client that takes no bytes for this long is dropped, and can resume. Default "30s". */
   writeTimeout?: Duration;
+  /** A request body that neither ends nor gains 16 KiB for this long is refused. Default "10s". */
+  bodyTimeout?: Duration;
   /** Streams on this gateway. Default 50,000. Those beyond are told to retry. */
   maxConnections?: number;
-  /** Streams of one `sub` on this gateway. Default: no limit. */
+  /** Streams of one `sub` on this gateway. Default: no limit. A client holds two while it adds a subscription. */
   maxConnectionsPerSubject?: number;
   /** Patterns on one stream. Default 100. */
   maxPatterns?: number;
@@ -49,6 +57,7 @@ export interface GatewayOptions extends AccessOptions {
 export interface GatewaySettings {
   heartbeatMs: number;
   writeTimeoutMs: number;
+  bodyTimeoutMs: number;
   maxConnections: number;
   maxConnectionsPerSubject: number;
   maxPatterns: number;
@@ -68,6 +77,7 @@ export const GATEWAY_OPTIONS: readonly (keyof GatewayOptions)[] = [
   "basePath",
   "heartbeat",
   "writeTimeout",
+  "bodyTimeout",
   "maxConnections",
   "maxConnectionsPerSubject",
   "maxPatterns",
@@ -83,6 +93,7 @@ export function resolveSettings(options: GatewayOptions): GatewaySettings {
   return {
     heartbeatMs: toPositiveMilliseconds(options.heartbeat ?? "15s", "heartbeat"),
     writeTimeoutMs: toPositiveMilliseconds(options.writeTimeout ?? "30s", "writeTimeout"),
+    bodyTimeoutMs: toPositiveMilliseconds(options.bodyTimeout ?? "10s", "bodyTimeout"),
     maxConnections: count("maxConnections", 50_000),
     maxConnectionsPerSubject: count("maxConnectionsPerSubject", Number.POSITIVE_INFINITY),
     maxPatterns: count("maxPatterns", 100),

@@ -4,6 +4,7 @@ import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { type ErrorCode, PgcastError } from "../model/errors.ts";
 import type { Reporter } from "../model/reporter.ts";
 import { checkFailed, FilterFailure } from "./access/grants.ts";
+import { RateLimited } from "./rate-limit.ts";
 
 const STATUS: Partial<Record<ErrorCode, ContentfulStatusCode>> = {
   unauthorized: 401,
@@ -24,6 +25,7 @@ export interface Problem {
   status: ContentfulStatusCode;
   code: ErrorCode | "internal";
   detail: string;
+  retryAfterSeconds?: number;
 }
 
 /** Turns anything thrown into what may be shown to a stranger, and reports the faults that are the server's. */
@@ -34,7 +36,8 @@ export function toProblem(thrown: unknown, reporter: Reporter): Problem {
     return { status: 500, code: "internal", detail: "The gateway failed. Its log says why." };
   }
   const status = STATUS[error.code] ?? 400;
-  if (status !== 503) return { status, code: error.code, detail: error.message };
+  const retryAfterSeconds = error instanceof RateLimited ? error.retryAfterSeconds : undefined;
+  if (status !== 503) return { status, code: error.code, detail: error.message, retryAfterSeconds };
 
   // An outage is reported once, by the background loops. Where the database is, is none of the client's business.
   const aboutDatabase = error.message.startsWith("The database at");
@@ -49,14 +52,14 @@ export function toProblem(thrown: unknown, reporter: Reporter): Problem {
 
 export function problemResponse(
   c: Context,
-  { status, code, detail }: Problem,
+  { status, code, detail, retryAfterSeconds = 1 }: Problem,
   headers: Record<string, string> = {},
 ): Response {
   return c.body(`${JSON.stringify({ title: STATUS_CODES[status], status, code, detail })}\n`, status, {
     ...headers,
     "content-type": "application/problem+json",
     ...(status === 401 ? { "www-authenticate": "Bearer" } : {}),
-    ...(status === 409 || status === 429 || status === 503 ? { "retry-after": "1" } : {}),
+    ...(status === 409 || status === 429 || status === 503 ? { "retry-after": String(retryAfterSeconds) } : {}),
     // What is left of the body may never end.
     ...(status === 408 ? { connection: "close" } : {}),
   });

@@ -74,9 +74,12 @@ export function route<Query extends z.ZodObject, Body extends z.ZodType>(definit
   return definition as unknown as Route;
 }
 
+/** Otherwise a megabyte of wrong items becomes half a million issues. */
+const FIRST_FAULT_ONLY: z.core.ParseContextInternal<z.core.$ZodIssue> = { abortEarly: true };
+
 /** Checks a value against a schema, and words the first fault as pgcast's other errors. */
 export function validate<Schema extends z.ZodType>(schema: Schema, value: unknown, what: string): z.output<Schema> {
-  const result = schema.safeParse(value);
+  const result = schema.safeParse(value, FIRST_FAULT_ONLY);
   if (result.success) return result.data;
   const [issue] = result.error.issues as [z.core.$ZodIssue];
   const place = issue.path.length > 0 ? `${what} ${JSON.stringify(issue.path.join(".").slice(0, 80))}` : what;

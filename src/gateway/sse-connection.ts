@@ -4,6 +4,8 @@ import { controlFrame, type FrameCache } from "./frames.ts";
 import type { GatewaySettings } from "./options.ts";
 import type { Output, OutputListener } from "./output.ts";
 
+const SHORTEST_RETRY_MS = 1000;
+
 /** What `pgcast:close` tells a client. Each means "come back"; after "expired", with a new token. */
 export type CloseReason = "expired" | "draining" | "full" | "unavailable";
 
@@ -36,7 +38,11 @@ export interface ConnectionTerms {
 
 /** How long a client waits before it reconnects. Spread out, and wider for a crowd, so that they do not return at once. */
 export function retryDelay(crowd = 0): number {
-  return 1000 + Math.random() * Math.max(1000, crowd / 2);
+  return SHORTEST_RETRY_MS + Math.random() * (longestRetryDelay(crowd) - SHORTEST_RETRY_MS);
+}
+
+export function longestRetryDelay(crowd: number): number {
+  return SHORTEST_RETRY_MS + Math.max(1000, crowd / 2);
 }
 
 /** Writes one subscription to one client as server-sent events. */
@@ -129,6 +135,8 @@ export class SseConnection implements Sink, OutputListener {
     } else if (now - this.#progressAt >= writeTimeoutMs) {
       this.#reason ??= "stalled";
       this.#output.destroy();
+      // A response that waits behind another on its socket never reports its own end.
+      this.closed();
     }
 
     if (this.#wrote || stuck) this.#quietSince = now;

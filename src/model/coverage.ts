@@ -1,4 +1,4 @@
-import { isWildcard } from "./pattern.ts";
+import { isWildcard, matches } from "./pattern.ts";
 
 /** No pair of patterns that a person writes comes near this; past it the answer is "no". */
 const MAX_STATES = 4096;
@@ -10,8 +10,10 @@ const MAX_STATES = 4096;
  * all of them at once, keeping for each the set of places (as bits) that `outer` could have reached.
  */
 export function covers(outer: string, inner: string): boolean {
-  const wanted = outer.split(".");
+  if (outer === inner) return true;
   const words = inner.split(".");
+  if (!words.some(isWildcard)) return matches(outer, inner);
+  const wanted = outer.split(".");
   if (inner.startsWith("$") && isWildcard(wanted[0])) return false;
 
   const skipHashes = (places: bigint): bigint =>
@@ -38,7 +40,8 @@ export function covers(outer: string, inner: string): boolean {
       states = new Set(sources.map((places) => step(places, word)));
       empty = undefined;
     }
-    if (states.size > MAX_STATES) return false;
+    // With no place left, some topic has lost `outer` for good.
+    if (states.has(0n) || states.size > MAX_STATES) return false;
   }
   return [...states].every((places) => has(places, wanted.length));
 }

@@ -13,7 +13,10 @@ export function decodeText(bytes: Uint8Array, what: string, charset?: string): s
   } catch (error) {
     const cause =
       error instanceof RangeError ? `declares the unknown charset ${quote(encoding)}` : `is not valid ${encoding}`;
-    throw new PgcastError("invalid_encoding", `${what} ${cause}. Save it as UTF-8, or declare its charset.`);
+    throw new PgcastError(
+      "invalid_encoding",
+      `${what} ${cause}. Save it as UTF-8, or declare its charset (in Content-Type, or with --charset).`,
+    );
   }
 }
 

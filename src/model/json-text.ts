@@ -17,14 +17,17 @@ export function parseJson(text: string, what: string): unknown {
 }
 
 /** Checks JSON text and puts it on one line. In valid JSON a line break can only stand between tokens. */
-export function checkJson(text: string, what: string, maxDepth: number): string {
-  checkStorable(text, what, maxDepth);
+export function checkJson(text: string, what: string, maxDepth: number, wrappers = 0): string {
+  checkStorable(text, what, maxDepth, wrappers);
   parseJson(text, what);
   return text.replace(/[\r\n][ \t\r\n]*/g, "").trim();
 }
 
-/** Refuses what `jsonb` cannot hold, so that every stored value can be filtered and queried. */
-export function checkStorable(text: string, what: string, maxDepth: number): void {
+/**
+ * Refuses what `jsonb` cannot hold, so that every stored value can be filtered and queried.
+ * The outermost `wrappers` levels are not data, and do not count towards the depth.
+ */
+export function checkStorable(text: string, what: string, maxDepth: number, wrappers = 0): void {
   const character = unstorableCharacter(text);
   if (character) {
     throw new PgcastError(
@@ -32,7 +35,7 @@ export function checkStorable(text: string, what: string, maxDepth: number): voi
       `${what} holds ${character}, which Postgres cannot store as JSON. Remove it, or send such text as base64.`,
     );
   }
-  let depth = 0;
+  let depth = -wrappers;
   for (let at = 0; at < text.length; at++) {
     const char = text[at] as string;
     if (char === '"') at = endOfString(text, at);
@@ -47,8 +50,8 @@ export function checkStorable(text: string, what: string, maxDepth: number): voi
   }
 }
 
-/** The text of each item of a valid JSON array. For an object, keys and values in turn. */
-export function* splitJson(text: string): Generator<string> {
+/** The text of each key and value of a valid JSON object, in turn. */
+function* splitJson(text: string): Generator<string> {
   let depth = 0;
   let start = 0;
   for (let at = 0; at < text.length; at++) {

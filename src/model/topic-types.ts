@@ -22,11 +22,21 @@ export type InputOf<T extends Topics, Topic extends string> = string extends key
     : never;
 
 /** The union of `{ topic, data }` for the declared topics that `Pattern` can match, with data as the schema returns it. */
-export type MatchingOf<T extends Topics, Pattern extends string> = string extends keyof T
-  ? Undeclared
-  : Pattern extends `$${string}`
+export type MatchingOf<T extends Topics, Pattern extends string> = Pattern extends `$presence.${string}`
+  ? { topic: `$presence.${string}.${PresenceChange["type"]}`; data: PresenceChange }
+  : string extends keyof T
     ? Undeclared
-    : Declared<T, KeysFor<T, Pattern>>;
+    : Pattern extends `$${string}`
+      ? Undeclared
+      : Declared<T, KeysFor<T, Pattern>>;
+
+/** The data of `$presence.<topic>.join` and `$presence.<topic>.leave`. */
+export interface PresenceChange {
+  type: "join" | "leave";
+  topic: string;
+  /** The `sub` of whoever came or went. */
+  member: string;
+}
 
 type Undeclared = { topic: string; data: unknown };
 

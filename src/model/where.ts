@@ -5,6 +5,8 @@ import { endOfString } from "./json-text.ts";
 
 const MAX_WHERE_BYTES = 8192;
 const MAX_WHERE_DEPTH = 32;
+/** Each value of a filter may be compared with each value of an event. */
+const MAX_WHERE_VALUES = 100;
 
 /** A parsed value whose strings start with "s" and whose numbers are strings that start with "n". */
 export type Exact = string | boolean | null | Exact[] | { [key: string]: Exact };
@@ -12,8 +14,15 @@ export type Exact = string | boolean | null | Exact[] | { [key: string]: Exact }
 /** Checks a `where` filter and returns its JSON text. */
 export function encodeWhere(where: unknown): string {
   const text = encodeData(where, "where", MAX_WHERE_DEPTH);
-  if (text.length <= MAX_WHERE_BYTES) return text;
-  throw new PgcastError("too_large", `where is longer than ${MAX_WHERE_BYTES} characters. Filter on fewer fields.`);
+  if (text.length <= MAX_WHERE_BYTES && countValues(JSON.parse(text)) <= MAX_WHERE_VALUES) return text;
+  throw new PgcastError(
+    "too_large",
+    `where has more than ${MAX_WHERE_BYTES} characters or ${MAX_WHERE_VALUES} values. Filter on fewer fields.`,
+  );
+}
+
+function countValues(value: Exact): number {
+  return isContainer(value) ? Object.values(value).reduce((sum: number, item) => sum + countValues(item), 1) : 1;
 }
 
 /** Parses valid JSON so that two numbers are equal only when their values are, however many digits they have. */

@@ -6,9 +6,11 @@ import { sleep, Wakeup } from "../model/wakeup.ts";
 
 const REPORT_MS = 2000;
 const RETRY_MS = 500;
+/** A report holds a lock that every gateway needs, so a crowd is reported in parts. */
+const SEATS_PER_REPORT = 2000;
 const MAX_PRESENCE_TOPIC = MAX_TOPIC_BYTES - "$presence..leave".length;
 
-/** Someone who is subscribed to a topic with `presence=1`, on any gateway and in any number of tabs. */
+/** Someone who is subscribed to a topic with `presence`, on any gateway and in any number of tabs. */
 export interface Member {
   /** The `sub` of their token. */
   member: string;
@@ -40,15 +42,14 @@ export function checkPresenceTopic(topic: string): string {
 export class Attendance {
   readonly #db: Database;
   readonly #reporter: Reporter;
-  readonly #graceMs: number;
   readonly #closing: AbortSignal;
   readonly #host = crypto.randomUUID();
   /** Connections by "topic member". A topic holds no space. */
   readonly #connections = new Map<string, number>();
   readonly #changed = new Set<string>();
   readonly #wakeup = new Wakeup();
-  /** Whether the next report must list everyone, as the database may not have what was reported before. */
-  #whole = true;
+  #graceMs: number;
+  #reports = 0;
   #running: Promise<void> | undefined;
 
   constructor(db: Database, reporter: Reporter, graceMs: number, closing: AbortSignal) {
@@ -69,6 +70,11 @@ export class Attendance {
     return () => count(-1);
   }
 
+  /** Gives those who leave from now on this much longer to come back. */
+  extendGrace(milliseconds: number): void {
+    this.#graceMs += milliseconds;
+  }
+
   /** Resolves once everyone who has left has been reported, if nobody is left. */
   async settled(): Promise<void> {
     if (this.#connections.size === 0) await this.#running;
@@ -83,28 +89,38 @@ export class Attendance {
 
   async #run(): Promise<void> {
     const attempt = this.#reporter.guard({ doing: "reporting presence" });
-    while (!this.#closing.aborted) {
+    for (;;) {
       this.#wakeup.clear();
       const reported = await attempt(() => this.#report());
+      if (reported && this.#changed.size > 0) continue;
       // With nobody left, a report that failed needs no retry: the silence says the same.
-      if (this.#connections.size === 0 && this.#changed.size === 0) break;
-      if (!reported) await sleep(RETRY_MS, this.#closing);
-      else if (!this.#whole) await this.#wakeup.wait(REPORT_MS, this.#closing);
+      if (this.#connections.size === 0 || this.#closing.aborted) break;
+      await (reported ? this.#wakeup.wait(REPORT_MS, this.#closing) : sleep(RETRY_MS, this.#closing));
     }
     this.#running = undefined;
   }
 
   async #report(): Promise<void> {
-    const whole = this.#whole;
-    const changed = [...this.#changed];
-    const came = whole ? [...this.#connections.keys()] : changed.filter((seat) => this.#connections.has(seat));
-    const went = changed.filter((seat) => !this.#connections.has(seat));
-    this.#changed.clear();
-    this.#whole = true;
-    this.#whole = !(await this.#db.value<boolean>(
-      "pgcast.report_presence($1::uuid, $2::json, $3::json, $4::boolean, $5::interval)",
-      [this.#host, JSON.stringify(came.map(toSeat)), JSON.stringify(went.map(toSeat)), whole, interval(this.#graceMs)],
-    ));
+    const seats: string[] = [];
+    for (const seat of this.#changed) {
+      this.#changed.delete(seat);
+      if (seats.push(seat) === SEATS_PER_REPORT) break;
+    }
+    const list = (present: boolean): string =>
+      JSON.stringify(seats.filter((seat) => this.#connections.has(seat) === present).map(toSeat));
+    let known = false;
+    try {
+      known = await this.#db.value<boolean>(
+        "pgcast.report_presence($1::uuid, $2::bigint, $3::json, $4::json, $5::interval)",
+        [this.#host, ++this.#reports, list(true), list(false), interval(this.#graceMs)],
+      );
+    } catch (error) {
+      for (const seat of seats) this.#changed.add(seat);
+      throw error;
+    } finally {
+      // The database may lack anything that was reported before. Hearing of a seat twice does no harm.
+      if (!known) for (const seat of this.#connections.keys()) this.#changed.add(seat);
+    }
   }
 }
 

@@ -68,7 +68,7 @@ test("a client hears what it publishes right after subscribing, and a key makes 
 
   const first = await client.publish("c++.a/b?", "text", options);
 
-  expect(await client.publish("c++.a/b?", "text", options)).toEqual(first);
+  expect(await client.publish("c++.a/b?", "text", options)).toEqual({ id: first.id, duplicate: true });
   await expect.poll(() => seen.events).toMatchObject([{ id: first.id, data: "text", headers: { trace: "é" } }]);
 });
 

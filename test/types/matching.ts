@@ -1,5 +1,5 @@
 import { expectTypeOf } from "vitest";
-import type { InputOf, MatchingOf, TopicOf, Topics } from "../../src/model/topic-types.ts";
+import type { InputOf, MatchingOf, PresenceChange, TopicOf, Topics } from "../../src/model/topic-types.ts";
 import type { Chat, Created, Notice, Shipped, topics } from "./topics.ts";
 
 type T = typeof topics;
@@ -32,7 +32,9 @@ expectTypeOf<Data<"orders.created" | "chat.lobby.*">>().toEqualTypeOf<Created | 
 expectTypeOf<Data<"#">>().toEqualTypeOf<Everything>();
 expectTypeOf<Data<string>>().toEqualTypeOf<Everything>();
 expectTypeOf<Data<"orders">>().toBeNever();
-expectTypeOf<MatchingOf<T, "$presence.#">>().toEqualTypeOf<{ topic: string; data: unknown }>();
+expectTypeOf<Data<"$presence.#" | "orders.*">>().toEqualTypeOf<PresenceChange | Created>();
+expectTypeOf<MatchingOf<Topics, `$presence.${string}.*`>["data"]>().toEqualTypeOf<PresenceChange>();
+expectTypeOf<MatchingOf<T, "$workflow.#">>().toEqualTypeOf<{ topic: string; data: unknown }>();
 
 expectTypeOf<TopicOf<Topics>>().toBeString();
 expectTypeOf<InputOf<Topics, "a">>().toBeUnknown();

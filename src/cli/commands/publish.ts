@@ -49,7 +49,9 @@ async function run(topic: string, argument: string | undefined, flags: Flags, co
     const lines = events.map((event) =>
       stringifyWithData(withJson(event, encodeData(event.data, "data", limits.maxDepth))),
     );
-    results = (await callGateway<{ ids: number[] }>(flags, "/events", lines.join("\n"))).ids.map((id) => ({ id }));
+    const answer = await callGateway<{ ids: number[]; duplicates: number[] }>(flags, "/events", lines.join("\n"));
+    const duplicates = new Set(answer.duplicates);
+    results = answer.ids.map((id, place) => ({ id, duplicate: duplicates.has(place) }));
   } else {
     results = await withBus(command, (bus) => bus.publishBatch(events), BRIEF);
   }

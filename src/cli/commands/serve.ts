@@ -32,6 +32,7 @@ export function addServe(program: Command): void {
     sizeFlag("--max-unsent-bytes <size>", "what a stream may have unsent before it pauses (default: 1MB)"),
     integerFlag("--max-publish-rate <count>", "events and messages a second from one sub (default: no limit)"),
     durationFlag("--write-timeout <duration>", "drop a client that takes no bytes for this long (default: 30s)"),
+    durationFlag("--body-timeout <duration>", "refuse a body that gains under 16 KiB in this long (default: 10s)"),
   ];
   addFlags(databaseCommand(program, "serve", "Run the HTTP gateway."), [
     integerFlag("--port <port>", "the port (default: PORT, or 8080)", 0, 65_535),

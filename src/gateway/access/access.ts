@@ -4,7 +4,7 @@ import { PgcastError, quote } from "../../model/errors.ts";
 import { checkBoolean, invalidOption } from "../../model/options.ts";
 import { nodeBindings } from "../node.ts";
 import type { AccessOptions, Authorize } from "../options.ts";
-import { Caller, checkFailed } from "./grants.ts";
+import { Caller, checkFailed, fromAnswer } from "./grants.ts";
 import { foreignOrigin, hostOf, isLoopback, Origins } from "./origins.ts";
 import { createVerifier } from "./tokens.ts";
 
@@ -45,10 +45,13 @@ export class Access {
     // A page can point its own name at 127.0.0.1, and then only Host gives it away.
     const host = hostOf(c).replace(/:\d*$/, "");
     const peer = nodeBindings(c)?.incoming.socket.remoteAddress ?? host;
-    if (isLoopback(host) && isLoopback(peer)) return;
+    // Behind a proxy on this machine every peer is local, and only the proxy's word tells who is calling.
+    const forwarded = c.req.header("x-forwarded-for")?.split(",") ?? [];
+    const stranger = [host, peer, ...forwarded].find((address) => !isLoopback(address.trim()));
+    if (stranger === undefined) return;
     throw new PgcastError(
       "forbidden",
-      `With no access control the gateway answers only to localhost, not ${quote(isLoopback(host) ? peer : host)}. Set PGCAST_SECRET, or pass --insecure.`,
+      `With no access control the gateway answers only to localhost, not ${quote(stranger)}. Set PGCAST_SECRET, or pass --insecure.`,
     );
   }
 
@@ -57,9 +60,9 @@ export class Access {
     const bearer = /^Bearer\s+(\S+)\s*$/i.exec(c.req.header("authorization") ?? "")?.[1];
     const shown = bearer ?? (this.#verify && (c.req.query("token") || undefined));
     // A browser adds cookies by itself, whichever site's page makes the request.
-    const ambient = !shown && (this.#verify ? getCookie(c, "pgcast_token") : true);
+    const ambient = !shown && (this.#verify ? getCookie(c, "pgcast_token") : this.#mayCarryLogin(c));
     if (ambient && !this.origins.trusts(c)) throw foreignOrigin(c);
-    if (!this.#verify) return this.#askApplication(c.req.raw);
+    if (!this.#verify) return this.#askApplication(c);
 
     const token = shown || ambient;
     if (typeof token === "string" && token) return this.#verify(token);
@@ -69,7 +72,12 @@ export class Access {
     );
   }
 
-  async #askApplication(request: Request): Promise<Caller> {
+  /** What `authorize` goes by is unknown, so only a request with no credentials at all is surely nobody's. */
+  #mayCarryLogin({ req }: Context): boolean {
+    return !this.origins.anyPage || req.header("cookie") !== undefined || req.header("authorization") !== undefined;
+  }
+
+  async #askApplication(c: Context): Promise<Caller> {
     let timer: NodeJS.Timeout | undefined;
     let caller: Caller | undefined;
     try {
@@ -79,10 +87,8 @@ export class Access {
           AUTHORIZE_TIMEOUT_MS,
         );
       });
-      const grants = await Promise.race([(this.#authorize as Authorize)(request), late]);
-      if (grants && typeof grants !== "object")
-        throw invalidOption("The answer of authorize", grants, "grants or null");
-      caller = grants ? new Caller(grants) : undefined;
+      const answer = await Promise.race([(this.#authorize as Authorize)(c.req.raw, c), late]);
+      caller = answer ? new Caller(fromAnswer(answer)) : undefined;
     } catch (error) {
       throw checkFailed(error);
     } finally {

@@ -1,7 +1,7 @@
 import { covers } from "../../model/coverage.ts";
 import { PgcastError, quote } from "../../model/errors.ts";
 import type { Event } from "../../model/event.ts";
-import { checkBoolean, checkLabel, invalidOption, optional } from "../../model/options.ts";
+import { checkBoolean, checkLabel, checkOptions, invalidOption, optional } from "../../model/options.ts";
 import { checkPattern, matches } from "../../model/pattern.ts";
 import { checkQueueSelector, selects } from "../../model/queue-name.ts";
 import type { Filters } from "../../streams/selection.ts";
@@ -30,6 +30,29 @@ export interface Grants extends Rights {
   exp?: number;
   /** Must return true, synchronously, for an event to be delivered. Runs for each event and connection, so keep it quick. */
   filter?: (event: Event) => boolean;
+}
+
+/** The claims of a token. `authorize` may answer in this shape too. */
+export interface Claims extends Pick<Grants, "sub" | "exp" | "filter"> {
+  pgcast: Rights;
+}
+
+export const RIGHTS = ["subscribe", "publish", "send", "consume", "audience", "admin"] as const;
+
+/** Reads the claims that concern pgcast. Others, and rights that only a later version knows, are passed over. */
+export function fromClaims({ sub, exp, pgcast = {} }: { sub?: string; exp?: number; pgcast?: unknown }): Grants {
+  if (typeof pgcast !== "object" || pgcast === null || Array.isArray(pgcast)) {
+    throw invalidOption("The pgcast claim", pgcast, "an object");
+  }
+  return { ...Object.fromEntries(RIGHTS.map((name) => [name, (pgcast as Rights)[name]])), sub, exp };
+}
+
+/** Reads the answer of `authorize`. An unknown name is refused, as a misspelt `filter` or `exp` would let too much through. */
+export function fromAnswer(answer: Grants | Claims): Grants {
+  if (typeof answer !== "object") throw invalidOption("The answer of authorize", answer, "grants or null");
+  if ("pgcast" in answer) return { ...fromClaims(answer), filter: answer.filter };
+  checkOptions(answer, [...RIGHTS, "sub", "exp", "filter"], "The answer of authorize");
+  return answer;
 }
 
 /** Checked grants. Each method throws `forbidden` unless they allow the act. */
@@ -111,8 +134,9 @@ export function checkFailed(cause: unknown): PgcastError {
 function askFilter(filter: (event: Event) => boolean, event: Event): boolean {
   try {
     const answer: unknown = filter(event);
-    if (!(answer instanceof Promise)) return Boolean(answer);
-    answer.catch(() => {});
+    // A query builder is no Promise, but is just as truthy before it has an answer.
+    if (typeof (answer as PromiseLike<unknown> | undefined)?.then !== "function") return Boolean(answer);
+    if (answer instanceof Promise) answer.catch(() => {});
     throw invalidOption("The answer of filter", "a promise", "a boolean");
   } catch (error) {
     throw new FilterFailure(error);

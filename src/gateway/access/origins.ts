@@ -28,8 +28,11 @@ export class Origins {
   trusts(c: Context): boolean {
     const origin = c.req.header("origin");
     const site = c.req.header("sec-fetch-site");
-    // Without an Origin, another site can only make a GET whose answer it cannot read.
-    if (origin === undefined) return c.req.method === "GET" || c.req.method === "HEAD" || site !== "cross-site";
+    if (origin === undefined) {
+      // Another site's image or frame sends no Origin. It cannot read a stream, but would hold one and be present on it.
+      const followedLink = c.req.method === "GET" && c.req.header("sec-fetch-dest") === "document";
+      return followedLink || (site !== "cross-site" && site !== "same-site");
+    }
     if (this.#lists(origin) || site === "same-origin") return true;
     return site === undefined && URL.canParse(origin) && new URL(origin).host === hostOf(c);
   }

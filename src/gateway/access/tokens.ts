@@ -1,12 +1,20 @@
-import { createRemoteJWKSet, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify, SignJWT } from "jose";
+import { unescape as percentDecode } from "node:querystring";
+import {
+  createRemoteJWKSet,
+  errors,
+  type JWTPayload,
+  type JWTVerifyGetKey,
+  type JWTVerifyOptions,
+  jwtVerify,
+  SignJWT,
+} from "jose";
 import { type Duration, toPositiveMilliseconds } from "../../model/duration.ts";
 import { messageOf, PgcastError } from "../../model/errors.ts";
-import { checkOptions, invalidOption } from "../../model/options.ts";
+import { checkOptions } from "../../model/options.ts";
 import type { AccessOptions } from "../options.ts";
-import { Caller, checkFailed, type Rights } from "./grants.ts";
+import { Caller, checkFailed, fromClaims, RIGHTS, type Rights } from "./grants.ts";
 
 const MIN_SECRET_BYTES = 32;
-const RIGHTS = ["subscribe", "publish", "send", "consume", "audience", "admin"] as const;
 const PUBLIC_KEY_ALGORITHMS = [
   "RS256",
   "RS384",
@@ -43,7 +51,7 @@ export interface TokenOptions extends Rights {
  */
 export async function signToken(options: TokenOptions): Promise<string> {
   checkOptions(options, [...RIGHTS, "secret", "sub", "ttl", "tokenIssuer", "tokenAudience"], "signToken");
-  const key = checkSecret(options.secret ?? process.env.PGCAST_SECRET);
+  const key = checkSecret(secretOf(options));
   const { rights, sub } = new Caller(options);
   const pgcast = Object.fromEntries(RIGHTS.filter((name) => options[name]).map((name) => [name, rights[name]]));
   const exp = Math.ceil((Date.now() + toPositiveMilliseconds(options.ttl ?? "1h", "ttl")) / 1000);
@@ -54,8 +62,8 @@ export async function signToken(options: TokenOptions): Promise<string> {
 
 /** Returns a function that checks a token, or nothing if neither a secret nor a JWKS is set. */
 export function createVerifier(options: AccessOptions): ((token: string) => Promise<Caller>) | undefined {
-  const secret = options.secret ?? process.env.PGCAST_SECRET;
-  const jwksUrl = options.jwksUrl ?? (process.env.PGCAST_JWKS_URL || undefined);
+  const secret = secretOf(options);
+  const jwksUrl = options.jwksUrl ?? (process.env.PGCAST_JWKS_URL?.trim() || undefined);
   if (secret === undefined && jwksUrl === undefined) return undefined;
 
   const shared = secret === undefined ? undefined : checkSecret(secret);
@@ -71,7 +79,7 @@ export function createVerifier(options: AccessOptions): ((token: string) => Prom
 
   return async (token) => {
     try {
-      return toCaller((await jwtVerify(token, getKey, rules)).payload);
+      return new Caller(fromClaims(await verify(token, getKey, rules)));
     } catch (error) {
       if (error instanceof PgcastError && error.retryable) throw error;
       const cause = error instanceof errors.JWTExpired ? "has expired" : `is not valid (${messageOf(error)})`;
@@ -80,18 +88,33 @@ export function createVerifier(options: AccessOptions): ((token: string) => Prom
   };
 }
 
-function toCaller({ sub, exp, pgcast = {} }: JWTPayload): Caller {
-  if (typeof pgcast !== "object" || pgcast === null || Array.isArray(pgcast)) {
-    throw invalidOption("The pgcast claim", pgcast, "an object");
+async function verify(token: string, getKey: JWTVerifyGetKey, rules: JWTVerifyOptions): Promise<JWTPayload> {
+  try {
+    return (await jwtVerify(token, getKey, rules)).payload;
+  } catch (error) {
+    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+    // While keys are being rotated, a token with no `kid` may be of any of them.
+    for await (const key of error) {
+      try {
+        return (await jwtVerify(token, key, rules)).payload;
+      } catch (failure) {
+        if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
+      }
+    }
+    throw new errors.JWSSignatureVerificationFailed();
   }
-  return new Caller({ ...Object.fromEntries(RIGHTS.map((name) => [name, (pgcast as Rights)[name]])), sub, exp });
 }
 
 function remoteKeys(address: string): JWTVerifyGetKey {
   if (!/^https?:\/\//.test(address) || !URL.canParse(address)) {
     throw new PgcastError("invalid_option", "The JWKS URL is malformed. Write https://host/.well-known/jwks.json.");
   }
-  const keys = createRemoteJWKSet(new URL(address), { timeoutDuration: 4000, cooldownDuration: 5000 });
+  const url = new URL(address);
+  // `fetch` refuses a URL with a password, in an error that repeats it.
+  const login = Buffer.from(percentDecode(`${url.username}:${url.password}`)).toString("base64");
+  const headers = url.username || url.password ? { authorization: `Basic ${login}` } : undefined;
+  url.username = url.password = "";
+  const keys = createRemoteJWKSet(url, { headers, timeoutDuration: 4000, cooldownDuration: 5000 });
   return async (header, token) => {
     try {
       return await keys(header, token);
@@ -100,6 +123,11 @@ function remoteKeys(address: string): JWTVerifyGetKey {
       throw tokensFault ? error : checkFailed(error);
     }
   };
+}
+
+/** Trimmed as the command line trims it, since a variable filled from a file often ends in a line break. */
+function secretOf({ secret }: { secret?: string }): string | undefined {
+  return secret ?? process.env.PGCAST_SECRET?.trim();
 }
 
 function checkSecret(secret: unknown): Uint8Array {

@@ -83,7 +83,7 @@ export const messageRoutes: Route[] = [
     async handle({ bus, c, caller, text, param, rateLimit }) {
       const messages = batchItems(c, text, message, bus.parts.limits);
       rateLimit.spend(caller.sub, messages.length);
-      return { ids: (await bus.queue(param("name")).sendBatch(messages)).map(({ id }) => id) };
+      return answers.toIds(await bus.queue(param("name")).sendBatch(messages));
     },
   }),
   route({

@@ -56,7 +56,7 @@ export const publishRoutes: Route[] = [
       const events = batchItems(c, text, event, bus.parts.limits);
       for (const [index, { topic }] of events.entries()) inItem(index, () => caller.mayPublish(checkUserTopic(topic)));
       rateLimit.spend(caller.sub, events.length);
-      return { ids: (await bus.publishBatch(events)).map(({ id }) => id) };
+      return answers.toIds(await bus.publishBatch(events));
     },
   }),
 ];

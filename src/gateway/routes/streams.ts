@@ -2,6 +2,7 @@ import { z } from "zod";
 import { rawJson } from "../../model/data.ts";
 import { PgcastError } from "../../model/errors.ts";
 import { stringifyEntry } from "../../model/event.ts";
+import { invalidOption } from "../../model/options.ts";
 import { checkPatterns } from "../../model/pattern.ts";
 import { parseStart, resumeFrom } from "../../model/start.ts";
 import { checkTopic } from "../../model/topic.ts";
@@ -36,9 +37,9 @@ export const streamRoutes: Route[] = [
       replay: z.string().optional().describe('Starts with the newest N events, "all", or the "last" of each topic.'),
       format: z.enum(FORMATS).default("json"),
       presence: z
-        .enum(["0", "1", "false", "true"])
+        .array(z.string())
         .optional()
-        .describe("Makes the caller a member of each topic named in full."),
+        .describe("Topics of this stream to be a member of, or 1 for each that it names in full."),
     }),
     handle(exchange) {
       const { c, caller, query, headers } = exchange;
@@ -46,8 +47,7 @@ export const streamRoutes: Route[] = [
       const asked = parseStart(query.since, query.replay);
       const lastEventId = c.req.header("last-event-id");
       const start = lastEventId ? resumeFrom(lastEventId) : asked;
-      const presence =
-        query.presence === "1" || query.presence === "true" ? presenceTopics(selection.patterns) : undefined;
+      const presence = query.presence && presenceTopics(query.presence, selection, exchange.settings.maxPatterns);
       if (c.req.method === "HEAD") return c.body(null, 200, { ...headers, ...STREAM_HEADERS });
       return exchange.connections.open(c, { caller, selection, start, format: query.format, presence, headers });
     },
@@ -92,8 +92,13 @@ export const streamRoutes: Route[] = [
     response: z.object({
       topic: z.string(),
       members: z.array(z.object({ member: z.string(), joinedAt: answers.time })),
+      cursor: z.int().describe("The since from which $presence events keep this list up to date."),
     }),
-    handle: async ({ bus, param }) => ({ topic: param("topic"), members: await bus.presence(param("topic")) }),
+    async handle({ bus, param }) {
+      // The cursor first: a change that the list misses then lies after it.
+      const cursor = await bus.cursor();
+      return { topic: param("topic"), members: await bus.presence(param("topic")), cursor };
+    },
   }),
 ];
 
@@ -113,11 +118,24 @@ function select({ caller, query, settings }: Exchange<z.output<typeof selectionQ
   return new Selection(patterns, { ...caller.filters, where });
 }
 
-function presenceTopics(patterns: readonly string[]): string[] {
-  const topics = patterns.filter((pattern) => literalPrefix(pattern) === pattern && !pattern.startsWith("$"));
-  if (topics.length > 0) return topics.map(checkPresenceTopic);
+function presenceTopics(values: string[], selection: Selection, most: number): string[] | undefined {
+  const topics = new Set(values.flatMap((list) => list.split(",")).flatMap((value) => meantBy(value, selection)));
+  if (topics.size > most) throw invalidOption("presence", topics.size, `at most ${most} topics (maxPatterns)`);
+  for (const topic of topics) {
+    // The stream's patterns are what the caller's grants were checked against.
+    if (!selection.matchesTopic(checkPresenceTopic(checkTopic(topic))))
+      throw invalidOption("presence", topic, "1, or a topic that this stream's patterns match");
+  }
+  return topics.size > 0 ? [...topics] : undefined;
+}
+
+function meantBy(value: string, { patterns }: Selection): string[] {
+  if (patterns.includes(value) || !/^(?:0|1|false|true)$/.test(value)) return [value];
+  if (value === "0" || value === "false") return [];
+  const inFull = patterns.filter((pattern) => literalPrefix(pattern) === pattern && !pattern.startsWith("$"));
+  if (inFull.length > 0) return inFull;
   throw new PgcastError(
     "invalid_option",
-    "presence needs a topic to be on. Name at least one in full, with no wildcard.",
+    "presence needs a topic to be on. Name one with no wildcard, in topic or as presence=<topic>.",
   );
 }
