@@ -50,8 +50,8 @@ export function checkStorable(text: string, what: string, maxDepth: number, wrap
   }
 }
 
-/** The text of each key and value of a valid JSON object, in turn. */
-function* splitJson(text: string): Generator<string> {
+/** The text of each item of a valid JSON array. For an object, keys and values in turn. */
+export function* splitJson(text: string): Generator<string> {
   let depth = 0;
   let start = 0;
   for (let at = 0; at < text.length; at++) {

@@ -48,8 +48,9 @@ test("a gateway with a 96 MB heap refuses what is too deep, too many or too larg
   })) {
     const endless = await rawSocket(base, upload(path));
     let sent = 0;
-    for (; !endless.destroyed && sent < 256; sent++)
-      await new Promise((resolve) => endless.write(chunk(" ".repeat(MIB)), resolve));
+    for (; !endless.destroyed && sent < 256; sent++) {
+      await new Promise((resolve) => endless.write(chunk(" ".repeat(MIB)), () => setImmediate(resolve)));
+    }
     expect(sent, path).toBeLessThan(256);
     expect(endless.received).toContain(`HTTP/1.1 ${status}`);
   }
