@@ -88,6 +88,20 @@ test("publish passes on an audience, renews a refused token and names what went 
   await expect(client.publish("a", 3)).rejects.toMatchObject({ code: "unavailable", retryable: true });
 });
 
+test("subscriptions with and without presence share one connection", async () => {
+  const { bus, connect } = await setup({ secret });
+  const network = watchNetwork();
+  const client = connect({ ...network, ...quiet, token: await tokenFor({ subscribe: ["#"] }) });
+  collect(client, ["a", "b.*"], { presence: true });
+  collect(client, "c.*", { presence: ["c.1"] });
+  collect(client, "d");
+
+  const counts = () => Promise.all(["a", "c.1", "d"].map(async (topic) => (await bus.presence(topic)).length));
+  await expect.poll(counts).toEqual([1, 1, 0]);
+  expect(network.streams).toHaveLength(1);
+  await expect(collect(client, "e.*", { presence: true }).ready).rejects.toMatchObject({ code: "invalid_topic" });
+});
+
 test("a user is present only on the topics of subscriptions that ask for it", async () => {
   const { bus, connect } = await setup({ secret, presenceGrace: "300ms" });
   const client = connect({ token: await tokenFor({ subscribe: ["#", "$presence.#"] }) });

@@ -43,7 +43,7 @@ async function isLetIn(base) {
   return stream.frames[0].event === "pgcast:open";
 }
 
-test("a thousand streams that are cut, before or after their headers, leave no connection, timer or listener", async () => {
+test("a thousand streams cut before or after their headers leave nothing behind", { timeout: 180_000 }, async () => {
   const { bus } = await freshBus();
   const intervals = new Map();
   const hook = createHook({

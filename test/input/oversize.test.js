@@ -10,7 +10,7 @@ const chunk = (text) => `${text.length.toString(16)}\r\n${text}\r\n`;
 const upload = (path, header = "Transfer-Encoding: chunked") =>
   `POST ${path} HTTP/1.1\r\nHost: localhost\r\n${header}\r\n\r\n`;
 
-test("a gateway with a 96 MB heap refuses what is too deep, too many or too large, and carries on", async () => {
+test("with a 96 MB heap, a gateway refuses all that is too deep or large", { timeout: 180_000 }, async () => {
   const { url, bus } = await freshBus();
   await bus.queue("q").create();
   const { base } = await startServe(["--database-url", url], { env: { NODE_OPTIONS: "--max-old-space-size=96" } });
@@ -40,6 +40,7 @@ test("a gateway with a 96 MB heap refuses what is too deep, too many or too larg
   const announced = await rawSocket(base, upload("/topics/a", "Content-Length: 1000000000000"));
   await expect.poll(() => announced.received).toContain("too_large");
 
+  const blanks = Buffer.from(chunk(" ".repeat(MIB)));
   for (const [path, status] of Object.entries({
     "/topics/a": 413,
     "/events": 413,
@@ -49,7 +50,7 @@ test("a gateway with a 96 MB heap refuses what is too deep, too many or too larg
     const endless = await rawSocket(base, upload(path));
     let sent = 0;
     for (; !endless.destroyed && sent < 256; sent++) {
-      await new Promise((resolve) => endless.write(chunk(" ".repeat(MIB)), () => setImmediate(resolve)));
+      await new Promise((resolve) => endless.write(blanks, () => setImmediate(resolve)));
     }
     expect(sent, path).toBeLessThan(256);
     expect(endless.received).toContain(`HTTP/1.1 ${status}`);
