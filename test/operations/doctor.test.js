@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import postgres from "postgres";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { PGBOUNCER, startPgBouncer } from "../faults/pgbouncer.js";
 import { runCli } from "../support/cli.js";
 import { startCluster } from "../support/cluster.js";
 import { freshDatabase } from "../support/database.js";
@@ -155,6 +156,14 @@ test("an open transaction, the dead rows behind it and lax commits are warnings,
     expect(found.bloat.fix).toContain('vacuum "pgcast".tallies;');
     expect(found.code).toBe(0);
   });
+});
+
+test.skipIf(!PGBOUNCER)("PgBouncer is a warning, until --listen-url leads past it", async () => {
+  const { url } = await installed();
+  const bouncer = await startPgBouncer(url);
+  onTestFinished(() => bouncer.stop());
+  expect((await doctor(["--database-url", bouncer.url])).troubles).toEqual({ notifications: "warn" });
+  expect((await doctor(["--database-url", bouncer.url, "--listen-url", url])).troubles).toEqual({});
 });
 
 test("a server without fsync fails", async () => {

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer, request } from "node:http";
+import { connect as connectHttp2 } from "node:http2";
 import { setTimeout as sleep } from "node:timers/promises";
 import { EventSource } from "eventsource";
 import { describe, expect, onTestFinished, test } from "vitest";
@@ -113,6 +114,25 @@ describe.skipIf(!nginx)("behind the shipped nginx configuration", () => {
     expect(stream.response.headers.get("content-encoding")).toBe("gzip");
     await call("POST", `${url}/topics/a`, '"12345678"');
     await expect.poll(() => stream.data).toEqual(["12345678"]);
+  });
+
+  test("more streams than a browser has connections share one over HTTP/2", async () => {
+    const { bus, server } = await freshGateway();
+    const port = await freePort();
+    await startNginx([server.port, server.port], {
+      client_max_body_size: `listen 127.0.0.1:${port} http2; client_max_body_size`,
+    });
+    const session = connectHttp2(`http://127.0.0.1:${port}`);
+    onTestFinished(() => session.destroy());
+    const texts = Array(8).fill("");
+    for (const at of texts.keys()) {
+      session.request({ ":path": "/events?topic=a" }).on("data", (chunk) => {
+        texts[at] += chunk;
+      });
+    }
+    await expect.poll(() => texts.every((text) => text.includes("pgcast:live"))).toBe(true);
+    await bus.publish("a", "shared");
+    await expect.poll(() => texts.every((text) => text.includes("shared"))).toBe(true);
   });
 
   test("doctor passes it, and fails it once it ignores the header that turns buffering off", async () => {
