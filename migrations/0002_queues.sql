@@ -175,7 +175,9 @@ create type pgcast.claimed as (
   sent_at timestamptz,
   lease_ends_at timestamptz,
   -- On its last attempt after a reader died with it. It may be what kills them, or only have been beside that message.
-  suspect boolean
+  suspect boolean,
+  -- Its end may let another message run: it is in a group, or under a concurrency limit.
+  blocking boolean
 );
 
 -- The same for SQL callers, whose operators want jsonb.

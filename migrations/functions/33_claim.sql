@@ -181,7 +181,8 @@ begin
           for update skip locked
         ))
         returning id, priority, turn, topic, data, headers, attempt, sent_at, lease_ends_at, expires_at,
-          coalesce(max_attempts, q.max_attempts) - attempt as attempts_left, (last_error = lapsed) is true as abandoned
+          coalesce(max_attempts, q.max_attempts) - attempt as attempts_left, (last_error = lapsed) is true as abandoned,
+          counted or group_key is not null as blocking
       )
       select * from leased order by priority desc, turn
     loop
@@ -193,7 +194,7 @@ begin
         wanted := wanted - 1;
         return next (
           m.id, q.name, m.id || '-' || token, m.topic, m.data, m.headers,
-          m.attempt, m.sent_at, m.lease_ends_at, m.abandoned and m.attempts_left = 0
+          m.attempt, m.sent_at, m.lease_ends_at, m.abandoned and m.attempts_left = 0, m.blocking
         )::pgcast.claimed;
       end if;
     end loop;
@@ -205,14 +206,13 @@ begin
 end $$;
 
 -- The queues that a name or a prefix* stands for. Those of a prefix come in a new order each time, so that none starves.
-create or replace function pgcast.select_queues(selector text) returns setof pgcast.queues
+create or replace function pgcast.queues_of(selector text) returns pgcast.queues[]
 language plpgsql as $$
 begin
   if right(selector, 1) = '*' then
-    return query select * from pgcast.queues where name >= left(selector, -1) and name < left(selector, -1) || '~' order by random();
-  else
-    return next pgcast.find_queue(selector);
+    return array(select q from pgcast.queues q where name >= left(selector, -1) and name < left(selector, -1) || '~' order by random());
   end if;
+  return array[pgcast.find_queue(selector)];
 end $$;
 
 -- For the library: reads several queues under one limit, taking from a later one only what the earlier ones lack.
@@ -229,7 +229,7 @@ declare
   claimed integer;
 begin
   foreach selector in array selectors loop
-    for q in select * from pgcast.select_queues(selector) loop
+    foreach q in array pgcast.queues_of(selector) loop
       return query select * from pgcast.claim(q, case when q.name = any (resting) then 0 else wanted end, lease, containing, brief);
       get diagnostics claimed = row_count;
       wanted := wanted - claimed;
@@ -247,7 +247,7 @@ begin
       (select min(run_at) from pgcast.queued where queue_id = q.id and durable = q.durable and state = 'delayed'),
       (select now() from pgcast.group_notes where queue_id = q.id limit 1)
     )) - clock_timestamp())
-    from unnest(selectors) as selector, pgcast.select_queues(selector) as q
+    from unnest(selectors) as selector, unnest(pgcast.queues_of(selector)) as q
     where not q.paused and q.name <> all (resting)
   );
 end $$;

@@ -10,6 +10,8 @@ export interface Claimed {
   leaseMs: number;
   /** On its last attempt after a reader died with it. */
   suspect: boolean;
+  /** Its end may let another message run: it is in a group, or under a concurrency limit. */
+  blocking: boolean;
 }
 
 export interface ClaimRequest {
@@ -24,10 +26,10 @@ export interface ClaimRequest {
   tx?: Transaction;
 }
 
-type ClaimedRow = [string, string, string | null, string, string, string, string, string, string, string];
+type ClaimedRow = [string, string, string | null, string, string, string, string, string, string, string, string];
 
-const COLUMNS = `queue, receipt, topic, data::text, headers::text, attempt::text, suspect::text,
-  date_part('epoch', sent_at)::text, date_part('epoch', lease_ends_at)::text, date_part('epoch', statement_timestamp())::text`;
+const COLUMNS = `queue, receipt, topic, data::text, headers::text, attempt::text, suspect::text, blocking::text,
+  date_part('epoch', sent_at)::text, date_part('epoch', lease_ends_at)::text, (select date_part('epoch', statement_timestamp())::text)`;
 
 /** Leases the next messages, in the order that they should run. */
 export async function claim(db: Database, request: ClaimRequest): Promise<Claimed[]> {
@@ -58,7 +60,8 @@ export async function untilDue(db: Database, request: ClaimRequest, longest: num
   return due === null ? longest : Math.min(longest, due > 0 ? Math.ceil(due) : 25);
 }
 
-function toClaimed([queue, receipt, topic, data, headers, attempt, suspect, sentAt, endsAt, now]: ClaimedRow): Claimed {
+function toClaimed(row: ClaimedRow): Claimed {
+  const [queue, receipt, topic, data, headers, attempt, suspect, blocking, sentAt, endsAt, now] = row;
   const message = {
     id: Number.parseInt(receipt, 10),
     queue,
@@ -74,5 +77,6 @@ function toClaimed([queue, receipt, topic, data, headers, attempt, suspect, sent
     message: withJson(message, data),
     leaseMs: (Number(endsAt) - Number(now)) * 1000,
     suspect: suspect === "true",
+    blocking: blocking === "true",
   };
 }

@@ -13,22 +13,29 @@ export interface Failure {
 /** Ends and extends leases. Receipts are checked already; each call answers how many of them still held a message. */
 export class Settler {
   readonly #db: Database;
-  readonly #acks: Merger<string[], number>;
+  readonly #acks: Merger<string[], string[]>;
 
   constructor(db: Database) {
     this.#db = db;
     this.#acks = new Merger(async (queue, batches) => {
-      const acked = new Set(batches.flat());
-      for (const receipt of await this.#ack(queue, [...acked])) acked.delete(receipt);
-      // Deleting as it counts gives a receipt that two callers sent to the first of them.
-      return batches.map((receipts) => receipts.reduce((count, receipt) => count + Number(acked.delete(receipt)), 0));
+      const missed = await this.#ack(
+        queue,
+        batches.length === 1 ? (batches[0] as string[]) : [...new Set(batches.flat())],
+      );
+      if (batches.length === 1) return [missed];
+      // A receipt that two callers sent counts for the first of them.
+      const used = new Set(missed);
+      return batches.map((receipts) => receipts.filter((receipt) => used.size === used.add(receipt).size));
     });
   }
 
-  /** Concurrent acks on one queue share a commit. */
-  ack(queue: string, receipts: string[], tx?: Transaction): Promise<number> {
-    if (!tx) return this.#acks.submit(queue, receipts, receipts.length);
-    return this.#ack(queue, receipts, tx).then((missed) => receipts.length - missed.length);
+  async ack(queue: string, receipts: string[], tx?: Transaction): Promise<number> {
+    return receipts.length - (await (tx ? this.#ack(queue, receipts, tx) : this.ackOrMiss(queue, receipts))).length;
+  }
+
+  /** Acks, and returns the receipts that held nothing. Concurrent calls on one queue share a commit. */
+  ackOrMiss(queue: string, receipts: string[]): Promise<string[]> {
+    return this.#acks.submit(queue, receipts, receipts.length);
   }
 
   nack(

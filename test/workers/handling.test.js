@@ -1,6 +1,8 @@
-import { expect, test } from "vitest";
+import postgres from "postgres";
+import { expect, onTestFinished, test } from "vitest";
 import { giveUp, snooze } from "../../src/index.ts";
 import { dataOf, freshQueue, gate, many, NO_POLL, range, refusal, untilStats } from "../queues/setup.js";
+import { openBus } from "../support/gateway.js";
 
 test("a worker wakes for new messages and runs as many at once as its concurrency, and no more", async () => {
   const { bus, queue } = await freshQueue({}, NO_POLL);
@@ -194,4 +196,28 @@ test("fast handlers share claims and acks, and what was claimed ahead goes back 
   expect(claims.size).toBeLessThan(100);
   expect((await sql`select from pgcast.tallies where outcome = 'acked'`).length).toBeLessThan(200);
   expect(await sql`select from pgcast.messages where state = 'ready' and attempt > 0`).toHaveLength(0);
+});
+
+test("a message that arrives alone costs an idle worker one claim, one look at the delays and one ack", async () => {
+  const { queue, url } = await freshQueue({}, { maintenance: false });
+  const calls = [];
+  const pool = postgres(url, {
+    debug: (_, text) => calls.push(/pgcast\.(claim_from|next_due|ack_batch)/.exec(text)?.[1]),
+  });
+  onTestFinished(() => pool.end());
+  const bus = await openBus(undefined, { ...NO_POLL, sql: pool, maintenance: false, listen: false });
+  const worker = await bus.work("jobs", () => {}, { concurrency: 5 });
+  await expect.poll(() => calls).toContain("next_due");
+  calls.length = 0;
+  await bus.queue("jobs").send(1);
+  await untilStats(queue, { totals: { acked: 1 } });
+  await worker.stop();
+  expect(calls.filter(Boolean).sort()).toEqual(["ack_batch", "claim_from", "next_due"]);
+});
+
+test("a worker goes from one message of a group to the next by itself, with no notification", async () => {
+  const { bus, queue } = await freshQueue({}, { ...NO_POLL, maintenance: false });
+  await queue.sendBatch(many(5, { group: "g" }));
+  await bus.work("jobs", () => {}, { concurrency: 5 });
+  await untilStats(queue, { totals: { acked: 5 } });
 });

@@ -1,7 +1,7 @@
 import type { Database } from "../../db/database.ts";
 import { hasCode, PgcastError } from "../../model/errors.ts";
 import type { Message } from "../../model/message.ts";
-import type { Reporter } from "../../model/reporter.ts";
+import type { ErrorContext, Reporter } from "../../model/reporter.ts";
 import { sleep } from "../../model/wakeup.ts";
 import type { Settler } from "../settle.ts";
 import type { Call } from "./call.ts";
@@ -48,16 +48,21 @@ export class Runner {
   async settle(leases: Lease[], verdict: Verdict, signal: AbortSignal): Promise<void> {
     if (verdict?.kind === "committed" || verdict?.kind === "lost") return;
     const first = leases[0] as Lease;
+    const contextOf = (message: Message): ErrorContext => ({
+      doing: verdict ? "returning" : "acking",
+      queue: message.queue,
+      message,
+    });
     for (let retried = false; ; retried = true) {
       try {
-        const count = await this.#record(first.message.queue, receiptsOf(leases), verdict);
+        const lost = await this.#record(leases, verdict);
         // A first try whose answer was lost may have done the work.
-        if (count < leases.length && !retried) throw leaseLost(first.message);
+        if (!retried)
+          for (const { message } of lost) this.#parts.reporter.error(leaseLost(message), contextOf(message));
         return;
       } catch (error) {
         if (!(error instanceof PgcastError && error.retryable) || hasLapsed(first) || signal.aborted) {
-          const { message } = first;
-          this.#parts.reporter.error(error, { doing: verdict ? "returning" : "acking", queue: message.queue, message });
+          this.#parts.reporter.error(error, contextOf(first.message));
           return;
         }
         await sleep(SETTLE_RETRY_MS, signal);
@@ -113,14 +118,22 @@ export class Runner {
     this.#parts.reporter.error(error, { doing: "handling", queue: message.queue, message });
   }
 
-  #record(queue: string, receipts: string[], verdict: Verdict): Promise<number> {
+  /** Returns the leases that turned out to be lost, or where the database only counts them, the first for all. */
+  async #record(leases: Lease[], verdict: Verdict): Promise<Lease[]> {
     const { settler } = this.#parts;
-    if (verdict === undefined) return settler.ack(queue, receipts);
-    if (verdict.kind === "snooze") return settler.snooze(queue, receipts, verdict.delayMs);
-    return settler.nack(queue, receipts, {
-      reason: "reason" in verdict ? verdict.reason : "",
-      giveUp: verdict.kind === "giveUp",
-    });
+    const { queue } = (leases[0] as Lease).message;
+    const receipts = receiptsOf(leases);
+    if (verdict === undefined) {
+      const missed = new Set(await settler.ackOrMiss(queue, receipts));
+      return missed.size === 0 ? [] : leases.filter((lease) => missed.has(lease.message.receipt));
+    }
+    const count = await (verdict.kind === "snooze"
+      ? settler.snooze(queue, receipts, verdict.delayMs)
+      : settler.nack(queue, receipts, {
+          reason: "reason" in verdict ? verdict.reason : "",
+          giveUp: verdict.kind === "giveUp",
+        }));
+    return count < leases.length ? leases.slice(0, 1) : [];
   }
 }
 

@@ -8,10 +8,10 @@ import { type ClaimRequest, claim, untilDue } from "../claim.ts";
 import { MAX_READ, watchQueues } from "../read.ts";
 import { Breaker } from "./breaker.ts";
 import { Call } from "./call.ts";
-import { byQueue, hasLapsed, type Lease, renew } from "./leases.ts";
+import { hasLapsed, type Lease, renew } from "./leases.ts";
 import type { WorkerSettings } from "./options.ts";
-import { snooze } from "./outcome.ts";
 import { Prefetch } from "./prefetch.ts";
+import { Results } from "./results.ts";
 import { type ListHandler, leaseLost, Runner, type RunnerParts } from "./runner.ts";
 import { type Sources, unknownQueue } from "./sources.ts";
 import { resultOf, type Verdict } from "./verdict.ts";
@@ -37,6 +37,7 @@ export class Worker {
   readonly #sources: Sources;
   readonly #settings: WorkerSettings;
   readonly #runner: Runner;
+  readonly #results: Results;
   readonly #prefetch: Prefetch;
   readonly #breaker: Breaker | undefined;
   readonly #calls = new Set<Call>();
@@ -46,7 +47,8 @@ export class Worker {
   /** Aborts when the time to finish has run out. */
   readonly #overdue = new AbortController();
   #waiting: Lease[] = [];
-  #unsettled = 0;
+  /** Whether the last look for messages ended for lack of room, and not of messages. */
+  #full = false;
   #claimedAt = 0;
   /** How often the leases are looked at: several times within the shortest. */
   #tickMs: number;
@@ -59,6 +61,7 @@ export class Worker {
     this.#settings = settings;
     this.#tickMs = Math.min(TICK_MS, (settings.leaseMs ?? Number.POSITIVE_INFINITY) / 6);
     this.#runner = new Runner(parts, handler, settings);
+    this.#results = new Results(this.#runner, this.#overdue.signal, (mayUnblock) => this.#changed(mayUnblock));
     this.#prefetch = new Prefetch(settings.concurrency);
     this.#breaker = settings.breaker && new Breaker(settings.breaker.failures, settings.breaker.restMs);
     this.stopped = this.#run();
@@ -101,7 +104,7 @@ export class Worker {
       if (!(await attempt(round))) await sleep(RETRY_MS, signal);
     }
     unwatch();
-    await this.#handBack(this.#waiting.splice(0));
+    await this.#results.handBack(this.#waiting.splice(0));
     if (!this.#isIdle()) {
       await new Promise<void>((resolve) => {
         this.#onIdle = resolve;
@@ -116,6 +119,7 @@ export class Worker {
     const { db, notices } = this.#parts;
     const { signal } = this.#stopping;
     const limit = this.#room();
+    this.#full = limit === 0;
     const takenAt = performance.now();
     // A worker with no room still claims nothing now and then, so that its queues do not count as unread.
     const untilVisit = this.#claimedAt + notices.pollInterval - takenAt;
@@ -132,16 +136,17 @@ export class Worker {
     };
     const claimed = await claim(db, request);
     if (claimed[0]) this.#tickMs = Math.min(this.#tickMs, Math.max(claimed[0].leaseMs / 6, 10));
-    const leases = claimed.map(({ message, leaseMs, suspect }) => ({
+    const leases = claimed.map(({ message, leaseMs, suspect, blocking }) => ({
       message,
       leaseMs,
       suspect,
+      blocking,
       takenAt,
       lost: false,
     }));
     this.#waiting = this.#waiting.concat(await this.#isolateSuspect(leases));
     this.#startCalls();
-    if (leases.length > 0 || limit === 0) return;
+    if (leases.length === limit || this.#holdsSuspect()) return;
 
     const longest = Math.min(notices.pollInterval, this.#breaker?.untilNextProbe() ?? Number.POSITIVE_INFINITY);
     await this.#wakeup.wait(await untilDue(db, request, longest), signal);
@@ -158,7 +163,7 @@ export class Worker {
     const { concurrency, batchSize } = this.#settings;
     this.#prefetch.adapt();
     const { depth } = this.#prefetch;
-    if (this.#unsettled > MAX_UNSETTLED || this.#waiting.length > depth / 2 || this.#holdsSuspect()) return 0;
+    if (this.#results.size > MAX_UNSETTLED || this.#waiting.length > depth / 2 || this.#holdsSuspect()) return 0;
     const room = (concurrency - this.#calls.size) * batchSize + depth - this.#waiting.length;
     return Math.min(room, MAX_READ);
   }
@@ -171,7 +176,7 @@ export class Worker {
   async #isolateSuspect(leases: Lease[]): Promise<Lease[]> {
     const suspect = leases.find((lease) => lease.suspect);
     if (!suspect) return leases;
-    await this.#handBack([...this.#waiting.splice(0), ...leases.filter((lease) => lease !== suspect)]);
+    await this.#results.handBack([...this.#waiting.splice(0), ...leases.filter((lease) => lease !== suspect)]);
     return [suspect];
   }
 
@@ -183,7 +188,7 @@ export class Worker {
       const { queue } = first.message;
       if (hasLapsed(first)) continue;
       if (this.#breaker && !this.#breaker.admit(queue)) {
-        void this.#handBack([first, ...this.#takeWaiting((lease) => lease.message.queue === queue)]);
+        void this.#results.handBack([first, ...this.#takeWaiting((lease) => lease.message.queue === queue)]);
         continue;
       }
       const leases = [first];
@@ -207,27 +212,19 @@ export class Worker {
       this.#parts.reporter.log("warn", "resting a queue after repeated failures", { queue });
     }
 
-    for (const verdict of new Set(verdicts)) {
-      const settling = this.#settle(
-        leases.length === 1 ? leases : leases.filter((_, at) => verdicts[at] === verdict),
-        verdict,
-      );
-      // Acks are merged and need no slot. The rest take a statement each, which the slots keep in bounds.
-      if (verdict !== undefined || leases[0]?.suspect) await settling;
+    // Acks are merged and need no slot. The rest take a statement each, which the slots keep in bounds.
+    let rest: Map<Verdict, Lease[]> | undefined;
+    for (let at = 0; at < leases.length; at++) {
+      const [lease, verdict] = [leases[at] as Lease, verdicts[at]];
+      if (verdict === undefined && !lease.suspect) this.#results.ack(lease);
+      else {
+        rest ??= new Map();
+        if (!rest.get(verdict)?.push(lease)) rest.set(verdict, [lease]);
+      }
     }
+    if (rest) for (const [verdict, group] of rest) await this.#results.settle(group, verdict);
     this.#calls.delete(call);
-    this.#changed();
-  }
-
-  async #settle(leases: Lease[], verdict: Verdict): Promise<void> {
-    this.#unsettled += leases.length;
-    await this.#runner.settle(leases, verdict, this.#overdue.signal);
-    this.#unsettled -= leases.length;
-    this.#changed();
-  }
-
-  async #handBack(leases: Lease[]): Promise<void> {
-    await Promise.all([...byQueue(leases).values()].map((group) => this.#settle(group, snooze(0))));
+    this.#changed(this.#breaker !== undefined);
   }
 
   #takeWaiting(wanted: (lease: Lease) => boolean): Lease[] {
@@ -236,15 +233,15 @@ export class Worker {
     return taken;
   }
 
-  /** A slot came free, or a finished message may have let the next of its group run. */
-  #changed(): void {
+  /** A slot came free or a result was recorded. Claiming again is of use only if room was short, or with `mayUnblock`. */
+  #changed(mayUnblock: boolean): void {
     this.#startCalls();
-    if (this.#waiting.length <= this.#prefetch.depth / 2) this.#wakeup.wake();
+    if ((mayUnblock || this.#full) && this.#waiting.length <= this.#prefetch.depth / 2) this.#wakeup.wake();
     if (this.#isIdle()) this.#onIdle?.();
   }
 
   #isIdle(): boolean {
-    return this.#calls.size === 0 && this.#unsettled === 0;
+    return this.#calls.size === 0 && this.#results.size === 0;
   }
 
   async #watchLeases(signal: AbortSignal): Promise<void> {
@@ -256,7 +253,7 @@ export class Worker {
         (lease) => now - lease.takenAt > Math.min(STALE_MS, lease.leaseMs / 2) && !this.#isIdle(),
       );
       if (stale.length > 0) this.#prefetch.reset();
-      void this.#handBack(stale);
+      void this.#results.handBack(stale);
 
       for (const call of this.#calls) {
         const lapsed = call.leases.find(hasLapsed);
