@@ -9,6 +9,8 @@ import { nodeBindings } from "./node.ts";
 
 /** What a body must gain within each timeout, so that a trickle cannot hold a request open. */
 const PROGRESS_BYTES = 16 * 1024;
+/** A chunk costs a hundred bytes of heap even if it holds one, so this many are joined. */
+const LOOSE_CHUNKS = 1000;
 const BUDGET_BYTES = 256 * MIB;
 /** Room for a byte-order mark and a last line break. */
 const SLACK_BYTES = 8;
@@ -44,6 +46,7 @@ export class Bodies {
   #read(source: Readable, limit: number): Promise<Uint8Array> {
     return new Promise((resolve, reject) => {
       const chunks: Uint8Array[] = [];
+      let joined = 0;
       let size = 0;
       let milestone = PROGRESS_BYTES;
       const finish = (error?: PgcastError): void => {
@@ -54,7 +57,7 @@ export class Bodies {
         else resolve(chunks.length === 1 ? (chunks[0] as Uint8Array) : Buffer.concat(chunks));
       };
       const take = (chunk: Uint8Array): void => {
-        chunks.push(chunk);
+        if (chunks.push(chunk) > joined + LOOSE_CHUNKS) joined = chunks.push(Buffer.concat(chunks.splice(joined)));
         size += chunk.length;
         this.#reading += chunk.length;
         if (size >= milestone) {

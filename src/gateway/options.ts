@@ -42,7 +42,7 @@ export interface GatewayOptions extends AccessOptions {
   bodyTimeout?: Duration;
   /** Streams on this gateway. Default 50,000. Those beyond are told to retry. */
   maxConnections?: number;
-  /** Streams of one `sub` on this gateway. Default: no limit. A client holds two while it adds a subscription. */
+  /** Streams of one `sub` on this gateway. Default: no limit. A client holds up to three while it adds a subscription. */
   maxConnectionsPerSubject?: number;
   /** Patterns on one stream. Default 100. */
   maxPatterns?: number;

@@ -12,12 +12,26 @@ export function decodeText(bytes: Uint8Array, what: string, charset?: string): s
     return encoding === "utf-8" ? decoder.decode(bytes) : decoder.decode(bytes, { stream: true }) + decoder.decode();
   } catch (error) {
     const cause =
-      error instanceof RangeError ? `declares the unknown charset ${quote(encoding)}` : `is not valid ${encoding}`;
+      error instanceof RangeError
+        ? `declares the unknown charset ${quote(encoding)}`
+        : `is not valid ${encoding} on line ${faultyLine(bytes, encoding)}`;
     throw new PgcastError(
       "invalid_encoding",
       `${what} ${cause}. Save it as UTF-8, or declare its charset (in Content-Type, or with --charset).`,
     );
   }
+}
+
+function faultyLine(bytes: Uint8Array, encoding: string): number {
+  const text = new TextDecoder(encoding).decode(bytes);
+  return lineAt(text, text.indexOf("\uFFFD"));
+}
+
+/** The number, from 1, of the line that holds `offset`. */
+export function lineAt(text: string, offset: number): number {
+  let line = 1;
+  for (let at = 0; at < offset; at++) if (text[at] === "\n" || (text[at] === "\r" && text[at + 1] !== "\n")) line++;
+  return line;
 }
 
 function markedEncoding([first, second, third]: Uint8Array): string | undefined {

@@ -1,4 +1,5 @@
 // Values are found, counted and measured before any is parsed, since parsed JSON can take thirty times its text.
+import { lineAt } from "./decode.ts";
 import { PgcastError } from "./errors.ts";
 import { checkStorable, endOfString, parseJson } from "./json-text.ts";
 import { type Limits, MIB } from "./limits.ts";
@@ -39,7 +40,9 @@ export function splitValues(text: string, what: string, limits: Limits, items: b
     } catch (error) {
       const { code, message } = error as PgcastError;
       const alone = values.length === 0 && !/[\r\n]/.test(text.trim());
-      throw new PgcastError(code, (alone ? what : place(text, start, what)) + message.slice("It".length));
+      const line = place(text, start, what);
+      const where = size > 0 && /[\r\n]/.test(value) ? `The value that starts on ${line.toLowerCase()}` : line;
+      throw new PgcastError(code, (alone ? what : where) + message.slice("It".length));
     }
     values.push(value);
   }
@@ -103,9 +106,7 @@ function skip(sticky: RegExp, text: string, from: number): number {
 }
 
 function place(text: string, offset: number, what: string): string {
-  let line = 1;
-  for (let at = 0; at < offset; at++) if (text[at] === "\n" || (text[at] === "\r" && text[at + 1] !== "\n")) line++;
-  return `Line ${line} of ${what.toLowerCase()}`;
+  return `Line ${lineAt(text, offset)} of ${what.toLowerCase()}`;
 }
 
 function tooLarge({ maxEventBytes }: Limits): PgcastError {

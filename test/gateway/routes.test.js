@@ -103,6 +103,7 @@ test("a request that can never work gets a problem that names the cause and the 
       "Line 4 of the body",
     ],
     ["POST /events", '[{"topic":"a","data":1}\n{"topic":"a","data":1}]', 400, "invalid_json", "Line 2 of the body"],
+    ["POST /events", '\n{\n"topic":"a",\n"data":NaN\n}', 400, "invalid_json", "starts on line 2 of the body"],
     ["POST /queues/missing/read", "", 404, "unknown_queue", "missing"],
   ]) {
     const [method, path] = request.split(" ");

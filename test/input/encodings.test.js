@@ -53,7 +53,7 @@ test("a body gives the same data however it was saved, on every route that takes
 test("bytes that could be several texts are refused, with the way to say which", async () => {
   const { base } = await freshGateway();
   for (const [body, headers, detail] of [
-    [windows1252(DATA[0]), {}, "declare its charset"],
+    [windows1252(`\r\n${DATA[0]}`), {}, "utf-8 on line 2. Save it as UTF-8, or declare its charset"],
     [DATA[0], { "content-type": "application/json; charset=klingon" }, 'unknown charset "klingon"'],
     [utf16(`\uFEFF${DATA[0]}`).subarray(0, -1), {}, "not valid utf-16le"],
     [DATA[0], { "content-encoding": "gzip" }, "uncompressed"],

@@ -40,6 +40,9 @@ test("with a 96 MB heap, a gateway refuses all that is too deep or large", { tim
   const announced = await rawSocket(base, upload("/topics/a", "Content-Length: 1000000000000"));
   await expect.poll(() => announced.received).toContain("too_large");
 
+  const crumbs = await rawSocket(base, `${upload("/topics/a")}${chunk(" ").repeat(MIB - 1)}${chunk("2")}${chunk("")}`);
+  await expect.poll(() => crumbs.received, { timeout: 120_000 }).toContain("200 OK");
+
   const blanks = Buffer.from(chunk(" ".repeat(MIB)));
   for (const [path, status] of Object.entries({
     "/topics/a": 413,
@@ -57,7 +60,7 @@ test("with a 96 MB heap, a gateway refuses all that is too deep or large", { tim
   }
 
   expect((await call("POST", `${base}/topics/a`, "1")).status).toBe(200);
-  expect((await bus.history("#")).events).toHaveLength(1);
+  expect((await bus.history("#")).events.map(({ data }) => data)).toEqual([2, 1]);
 });
 
 test("a body that stops, trickles or is cut publishes nothing", async () => {

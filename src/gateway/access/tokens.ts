@@ -15,6 +15,7 @@ import type { AccessOptions } from "../options.ts";
 import { Caller, checkFailed, fromClaims, RIGHTS, type Rights } from "./grants.ts";
 
 const MIN_SECRET_BYTES = 32;
+const HMAC = { name: "HMAC", hash: "SHA-256" };
 const PUBLIC_KEY_ALGORITHMS = [
   "RS256",
   "RS384",
@@ -66,11 +67,13 @@ export function createVerifier(options: AccessOptions): ((token: string) => Prom
   const jwksUrl = options.jwksUrl ?? (process.env.PGCAST_JWKS_URL?.trim() || undefined);
   if (secret === undefined && jwksUrl === undefined) return undefined;
 
-  const shared = secret === undefined ? undefined : checkSecret(secret);
+  // Given bytes, jose would import them again for every token.
+  const shared =
+    secret === undefined ? undefined : crypto.subtle.importKey("raw", checkSecret(secret), HMAC, false, ["verify"]);
   const remote = jwksUrl === undefined ? undefined : remoteKeys(jwksUrl);
   // The algorithm picks the key, and each key has its own algorithms, so a public key never serves as a secret.
   const getKey: JWTVerifyGetKey = (header, token) =>
-    header.alg === "HS256" ? (shared as Uint8Array) : (remote as JWTVerifyGetKey)(header, token);
+    shared && header.alg === "HS256" ? shared : (remote as JWTVerifyGetKey)(header, token);
   const rules = {
     algorithms: [...(shared ? ["HS256"] : []), ...(remote ? PUBLIC_KEY_ALGORITHMS : [])],
     issuer: options.tokenIssuer,
@@ -130,7 +133,7 @@ function secretOf({ secret }: { secret?: string }): string | undefined {
   return secret ?? process.env.PGCAST_SECRET?.trim();
 }
 
-function checkSecret(secret: unknown): Uint8Array {
+function checkSecret(secret: unknown): Uint8Array<ArrayBuffer> {
   const bytes = new TextEncoder().encode(typeof secret === "string" ? secret : "");
   if (bytes.length >= MIN_SECRET_BYTES) return bytes;
   const cause =

@@ -119,7 +119,8 @@ function select({ caller, query, settings }: Exchange<z.output<typeof selectionQ
 }
 
 function presenceTopics(values: string[], selection: Selection, most: number): string[] | undefined {
-  const topics = new Set(values.flatMap((list) => list.split(",")).flatMap((value) => meantBy(value, selection)));
+  const asked = new Set(values.flatMap((list) => list.split(",")));
+  const topics = new Set([...asked].flatMap((value) => meantBy(value, selection)));
   if (topics.size > most) throw invalidOption("presence", topics.size, `at most ${most} topics (maxPatterns)`);
   for (const topic of topics) {
     // The stream's patterns are what the caller's grants were checked against.
