@@ -41,6 +41,8 @@ export interface OldestTransaction {
   prepared: string | null;
   /** How many transactions have begun since the oldest snapshot of any role, standby or replication slot. */
   heldBack: number;
+  /** Sessions that hold a snapshot, but whose age this role may not see. */
+  hidden: number;
 }
 
 export function oldestTransaction(db: Database): Promise<OldestTransaction> {
@@ -57,7 +59,8 @@ export function oldestTransaction(db: Database): Promise<OldestTransaction> {
     )
     select json_build_object(
       'seconds', greatest(0, extract(epoch from clock_timestamp() - began)), 'pid', pid, 'prepared', prepared,
-      'heldBack', (select coalesce(max(held_back), 0) from holders)
+      'heldBack', (select coalesce(max(held_back), 0) from holders),
+      'hidden', (select count(*) from holders where pid is not null and began is null and held_back is not null)
     )
     from (select) as always
     left join (select * from holders where began is not null order by began limit 1) as oldest on true

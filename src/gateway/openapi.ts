@@ -29,8 +29,8 @@ const SECURITY_SCHEMES = {
   query: { type: "apiKey", in: "query", name: "token" },
 };
 
-const WRITE_HEADERS = {
-  "Idempotency-Key": "Makes a retry safe for 24 hours. In a batch, it keys each item that has no key of its own.",
+const KEY_HEADER = { "Idempotency-Key": "Makes a retry safe for 24 hours." };
+const TRACE_HEADERS = {
   traceparent: "A W3C trace context. It is added to the headers that travel with the data.",
   tracestate: "Travels with traceparent.",
 };
@@ -83,7 +83,8 @@ function operation(route: Route, tag: string, schemas: Schemas): object {
 function parameters({ path, query, data, stream }: Route, schemas: Schemas): object[] {
   const text = { type: "string" };
   const { properties = {}, required = [] } = query ? schemas.of(query) : {};
-  const headers = { ...(data && WRITE_HEADERS), ...(stream && STREAM_HEADERS) };
+  const carriesHeaders = "headers" in (typeof data === "object" ? data.item.shape : properties);
+  const headers = { ...(data && KEY_HEADER), ...(carriesHeaders && TRACE_HEADERS), ...(stream && STREAM_HEADERS) };
   return [
     ...[...path.matchAll(PARAMETER)].map(([, name]) => ({ name, in: "path", required: true, schema: text })),
     ...Object.entries(properties).map(([name, property]) => {

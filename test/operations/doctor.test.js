@@ -158,6 +158,19 @@ test("an open transaction, the dead rows behind it and lax commits are warnings,
   });
 });
 
+test("another role's transaction is said to be hidden, and is named after the grant that doctor gives", async () => {
+  const { admin, bus, flags } = await installed();
+  await bus.close();
+  await admin`begin isolation level repeatable read`;
+  const [{ pid }] = await admin`select pg_backend_pid() as pid`;
+  const transactions = async () => (await doctor([...flags, "--old-transaction", "1ms"])).transactions;
+  const [grant] = /grant .*;/.exec((await transactions()).detail);
+
+  const granting = postgres(cluster.url, { max: 1 });
+  await granting.unsafe(grant).finally(() => granting.end());
+  expect((await transactions()).detail).toContain(`Process ${pid} `);
+});
+
 test.skipIf(!PGBOUNCER)("PgBouncer is a warning, until --listen-url leads past it", async () => {
   const { url } = await installed();
   const bouncer = await startPgBouncer(url);

@@ -114,7 +114,7 @@ export async function checkNotifications(db: Database, flags: DatabaseFlags, pat
 }
 
 export async function checkTransactions(db: Database, { role }: ServerFacts, oldMs: number): Promise<Verdict> {
-  const { seconds, pid, prepared, heldBack } = await oldestTransaction(db);
+  const { seconds, pid, prepared, heldBack, hidden } = await oldestTransaction(db);
   if (seconds * 1000 >= oldMs) {
     const age = formatDuration(Math.ceil(seconds) * 1000);
     const harm = "Vacuum cannot clear dead rows meanwhile, which slows queues.";
@@ -129,9 +129,13 @@ export async function checkTransactions(db: Database, { role }: ServerFacts, old
       `End it, if need be with: select pg_terminate_backend(${pid}); and set idle_in_transaction_session_timeout.`,
     );
   }
-  if (heldBack < HELD_BACK_TRANSACTIONS) return ok("No old transaction holds vacuum back.");
+  const toSeeAll = `To see all roles' sessions: grant pg_read_all_stats to ${role};`;
+  if (heldBack < HELD_BACK_TRANSACTIONS) {
+    if (hidden === 0) return ok("No old transaction holds vacuum back.");
+    return ok(`No transaction holds much back, but the age of ${hidden} is hidden. ${toSeeAll}`);
+  }
   return warn(
     `A session, a standby or a replication slot holds a snapshot from ${heldBack} transactions ago.`,
-    `Find it by backend_xmin in pg_stat_activity or xmin in pg_replication_slots. To see all roles' sessions: grant pg_read_all_stats to ${role};`,
+    `Find it by backend_xmin in pg_stat_activity or xmin in pg_replication_slots. ${toSeeAll}`,
   );
 }
