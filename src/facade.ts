@@ -3,6 +3,7 @@ import type { NewEvent, Published, PublishOptions } from "./bus/publish.ts";
 import { Queue } from "./bus/queue.ts";
 import { type QueueStats, queueStats } from "./bus/queue-info.ts";
 import type { ReadOptions } from "./bus/read.ts";
+import type { NewMessage } from "./bus/send.ts";
 import { toHandler } from "./bus/worker/by-topic.ts";
 import type { Handler, WorkBatchOptions, WorkOptions } from "./bus/worker/options.ts";
 import type { QueueList } from "./bus/worker/sources.ts";
@@ -28,6 +29,14 @@ import { listMembers, type Member } from "./streams/presence.ts";
 import { listRetention, type RetentionRule, setRetention } from "./streams/retention.ts";
 import { Selection } from "./streams/selection.ts";
 import { type Sink, Subscription } from "./streams/subscription.ts";
+import { Batch, type BatchInfo, type BatchOptions, listBatches, startBatch } from "./workflows/batch.ts";
+import { Engine } from "./workflows/engine.ts";
+import { type Graph, type GraphOptions, graphWorkflow } from "./workflows/graph.ts";
+import { listRuns, listWorkflows, type RunFilter, type RunSummary, type WorkflowSummary } from "./workflows/records.ts";
+import { Run } from "./workflows/run.ts";
+import { listSchedules, Schedule, type ScheduleFilter, type ScheduleInfo } from "./workflows/schedule.ts";
+import { type PageOptions, type Stored, withDates } from "./workflows/values.ts";
+import { define, Workflow, type WorkflowFunction, type WorkflowOptions } from "./workflows/workflow.ts";
 
 /** The options of `bus.history`. */
 export interface HistoryOptions {
@@ -80,11 +89,13 @@ export type Handlers<T extends Topics, Patterns extends string, Transactional ex
 export class Bus<T extends Topics = Topics> {
   /** @internal */
   readonly parts: Parts;
+  readonly #engine: Engine;
   #closed: Promise<void> | undefined;
 
   /** @internal */
   constructor(parts: Parts) {
     this.parts = parts;
+    this.#engine = new Engine(this as unknown as Bus);
   }
 
   /**
@@ -244,6 +255,87 @@ export class Bus<T extends Topics = Topics> {
   async workBatch(queues: QueueList, handler: unknown, options: WorkBatchOptions = {}): Promise<Worker> {
     if (typeof handler !== "function") throw invalidOption("The handler", handler, "a function");
     return startWorker(this.#openParts(), queues, handler as Handler<Message[], boolean>, options, true);
+  }
+
+  /**
+   * A workflow: a function whose steps are stored, so that a run survives crashes. Without `fn`, a handle that can
+   * start and inspect the runs of a workflow that another process works on.
+   *
+   * @example
+   * const onboard = bus.workflow("onboard", (input, run) => run.step("create", () => createUser(input)));
+   * await onboard.work();
+   * const user = await (await onboard.start({ email })).result();
+   */
+  workflow<Input = unknown, Output = unknown>(name: string): Workflow<Input, Output>;
+  workflow<Input = unknown, Output = unknown>(
+    name: string,
+    fn: WorkflowFunction<Input, Output>,
+    options?: WorkflowOptions,
+  ): Workflow<Input, Stored<Output>>;
+  workflow(name: string, fn?: unknown, options: WorkflowOptions = {}): Workflow {
+    return new Workflow(this.#engine, name, fn === undefined ? undefined : define(name, fn, options));
+  }
+
+  /**
+   * A workflow made of tasks and their dependencies, or of a function that makes them from each run's input. Its
+   * result has the outputs of the tasks that no other needs.
+   *
+   * @example
+   * bus.graph("build", { fetch: {}, test: { needs: ["fetch"] } }, { handlers: { fetch, test } });
+   */
+  graph<Input = unknown>(
+    name: string,
+    graph: Graph<Input> | ((input: Input) => Graph<Input>),
+    options: GraphOptions<Input> = {},
+  ): Workflow<Input, Record<string, unknown>> {
+    return graphWorkflow(this.#engine, name, graph, options as GraphOptions) as Workflow<
+      Input,
+      Record<string, unknown>
+    >;
+  }
+
+  /** Every workflow that has been started or worked on, with its counts. */
+  workflows(): Promise<WorkflowSummary[]> {
+    return listWorkflows(this.parts.db);
+  }
+
+  /** A handle on a run of any workflow. */
+  run<Output = unknown>(id: number): Run<Output> {
+    return new Run(this.#engine.host, id);
+  }
+
+  /** Runs, newest first. */
+  runs(filter: RunFilter = {}): Promise<RunSummary[]> {
+    return listRuns(this.parts.db, filter);
+  }
+
+  /** A handle on a schedule, which need not exist yet. */
+  schedule(name: string): Schedule {
+    return new Schedule(this.#engine.host, name);
+  }
+
+  /** Schedules, by name. */
+  async schedules(filter: ScheduleFilter = {}): Promise<ScheduleInfo[]> {
+    return (await listSchedules(this.parts.db, filter)).map((text) => withDates(JSON.parse(text)));
+  }
+
+  /** Sends all of the messages or none, and publishes one event when the last of them has ended. */
+  startBatch(
+    queue: string,
+    messages: readonly NewMessage[],
+    options: BatchOptions = {},
+  ): Promise<Batch & { duplicate: boolean }> {
+    return startBatch(this.#engine.host, queue, messages, options);
+  }
+
+  /** A handle on a batch. */
+  batch(id: number): Batch {
+    return new Batch(this.#engine.host, id);
+  }
+
+  /** Batches, newest first. */
+  batches(page: PageOptions = {}): Promise<BatchInfo[]> {
+    return listBatches(this.parts.db, page);
   }
 
   /**

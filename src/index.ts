@@ -40,6 +40,32 @@ export type { History } from "./streams/history.ts";
 export type { EventStream } from "./streams/iterate.ts";
 export type { Member } from "./streams/presence.ts";
 export type { RetentionRule } from "./streams/retention.ts";
+export type { Batch, BatchInfo, BatchOptions } from "./workflows/batch.ts";
+export type { ChildOptions, MapOptions, RunContext, WaitForOptions } from "./workflows/context.ts";
+export type { Missed } from "./workflows/cron.ts";
+export type { StepContext, StepOptions, StepRetries } from "./workflows/execution/step.ts";
+export { type Failure, StepError } from "./workflows/failure.ts";
+export type { Graph, GraphOptions, Task, TaskContext, TaskFunction } from "./workflows/graph.ts";
+export type { AwaitOptions } from "./workflows/host.ts";
+export type {
+  RunFilter,
+  RunInfo,
+  RunStatus,
+  RunSummary,
+  StepInfo,
+  StepStats,
+  WorkflowSummary,
+} from "./workflows/records.ts";
+export type { Run } from "./workflows/run.ts";
+export type { Schedule, ScheduleFilter, ScheduleInfo, ScheduleOptions } from "./workflows/schedule.ts";
+export type { PageOptions, Stored } from "./workflows/values.ts";
+export type {
+  StartOptions,
+  Workflow,
+  WorkflowFunction,
+  WorkflowOptions,
+  WorkflowWorkOptions,
+} from "./workflows/workflow.ts";
 
 /** The options of {@link connect}. */
 export interface ConnectOptions<T extends Topics = Topics> extends DatabaseOptions {

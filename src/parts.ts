@@ -16,6 +16,7 @@ import { Telemetry } from "./model/telemetry.ts";
 import { Log } from "./streams/log.ts";
 import { Sequencer } from "./streams/sequencer.ts";
 import { Tail } from "./streams/tail.ts";
+import { fireSchedules } from "./workflows/scheduler.ts";
 
 export interface Settings {
   limits: Limits;
@@ -31,6 +32,7 @@ export interface Settings {
 export class Parts {
   readonly db: Database;
   readonly limits: Limits;
+  readonly schemas: TopicSchemas | undefined;
   readonly reporter: Reporter;
   readonly notices: Notices;
   readonly sequencer: Sequencer;
@@ -58,6 +60,7 @@ export class Parts {
     const sequencer = new Sequencer(db, notices);
     this.db = db;
     this.limits = limits;
+    this.schemas = schemas;
     this.reporter = reporter;
     this.notices = notices;
     this.signal = signal;
@@ -84,6 +87,7 @@ export class Parts {
     if (settings.maintenance) {
       this.background(sequencer.run(session, reporter, signal));
       this.background(tidy(db, notices, reporter, signal));
+      this.background(fireSchedules(db, reporter, signal));
       this.background(vacuum(db, reporter, signal));
     }
   }

@@ -210,7 +210,12 @@ create or replace function pgcast.queues_of(selector text) returns pgcast.queues
 language plpgsql as $$
 begin
   if right(selector, 1) = '*' then
-    return array(select q from pgcast.queues q where name >= left(selector, -1) and name < left(selector, -1) || '~' order by random());
+    -- The system's queues are read only by name.
+    return array(
+      select q from pgcast.queues q
+      where name >= left(selector, -1) and name < left(selector, -1) || '~' and not starts_with(name, 'pgcast:')
+      order by random()
+    );
   end if;
   return array[pgcast.find_queue(selector)];
 end $$;

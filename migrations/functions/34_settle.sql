@@ -6,20 +6,25 @@ create or replace function pgcast.finish(q pgcast.queues, ids bigint[], outcome 
 language plpgsql as $$
 declare
   groups text[];
+  owners bigint[];
 begin
   with gone as (
     delete from pgcast.queued
     where id = any (ids) and durable = q.durable and queue_id = q.id and (token is null or lease_token = token)
-    returning id, group_key, state
+    returning id, group_key, state, owner_id
   )
-  select array_agg(id), array_agg(group_key) filter (where group_key is not null and state <> 'blocked')
-  into ids, groups
+  select array_agg(id), array_agg(group_key) filter (where group_key is not null and state <> 'blocked'),
+    array_agg(owner_id) filter (where owner_id is not null)
+  into ids, groups, owners
   from gone;
   if ids is null then
     return '{}';
   end if;
 
   insert into pgcast.tallies values (q.id, cardinality(ids), outcome);
+  if owners is not null then
+    perform pgcast.note_endings(q, owners, outcome);
+  end if;
   -- A group that has had its turn goes to the back of the line.
   if groups is not null then
     insert into pgcast.group_notes (queue_id, group_key, turn) select q.id, g, nextval('pgcast.message_ids') from unnest(groups) as g;

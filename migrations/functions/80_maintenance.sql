@@ -8,6 +8,7 @@ declare
   q pgcast.queues;
   dropped pgcast.dropped_queues;
   batch record;
+  owners bigint[];
   removed integer := 0;
   more boolean;
 begin
@@ -52,14 +53,19 @@ begin
   ) as unread;
 
   for dropped in select * from pgcast.dropped_queues loop
-    delete from pgcast.queued
-    where id = any (array(
-      select id from pgcast.queued
-      where queue_id = dropped.id and (state = 'ready' or state = 'delayed' or state = 'blocked')
-      limit round
-      for update skip locked
-    ));
-    more := more or found;
+    with gone as (
+      delete from pgcast.queued
+      where id = any (array(
+        select id from pgcast.queued
+        where queue_id = dropped.id and (state = 'ready' or state = 'delayed' or state = 'blocked')
+        limit round
+        for update skip locked
+      ))
+      returning owner_id
+    )
+    select count(*), array_agg(owner_id) filter (where owner_id is not null) into removed, owners from gone;
+    perform pgcast.note_endings(null, owners, 'cancelled');
+    more := more or removed > 0;
     delete from pgcast.shelved
     where id = any (array(select id from pgcast.shelved where queue_id = dropped.id limit round for update skip locked));
     more := more or found;
@@ -104,10 +110,11 @@ begin
   if not pg_try_advisory_xact_lock(pgcast.lock_space(), pgcast.lock_number('tidy')) then
     return false;
   end if;
-  more := pgcast.trim_log();
-  if pgcast.tidy_queues() then
-    more := true;
-  end if;
+  -- Waits see the log before it is trimmed, and batches hear at once of the messages that expire.
+  more := pgcast.match_waits();
+  more := pgcast.trim_log() or more;
+  more := pgcast.tidy_queues() or more;
+  more := pgcast.tidy_workflows() or more;
   perform pgcast.tidy_presence();
 
   delete from pgcast.keys
@@ -126,7 +133,7 @@ begin atomic
   from pg_class
   where oid in (
       'pgcast.outbox'::regclass, 'pgcast.queued_durable'::regclass, 'pgcast.queued_unlogged'::regclass,
-      'pgcast.group_notes'::regclass, 'pgcast.tallies'::regclass
+      'pgcast.group_notes'::regclass, 'pgcast.tallies'::regclass, 'pgcast.endings'::regclass
     )
     and pg_stat_get_dead_tuples(oid) > 5000 + 0.05 * pg_stat_get_live_tuples(oid)
     and coalesce(pg_stat_get_last_vacuum_time(oid), '-infinity') < now() - interval '4 seconds';

@@ -105,11 +105,14 @@ export class Sender {
 
   async sendBatch(queue: string, messages: readonly NewMessage[], options: TxOption): Promise<Sent[]> {
     checkOptions(options, ["tx"], "sendBatch");
-    const drafts = encodeBatch(messages, this.#limits, (message) => {
+    return this.#write(queue, this.encode(messages), options.tx);
+  }
+
+  encode(messages: readonly NewMessage[]): Draft[] {
+    return encodeBatch(messages, this.#limits, (message) => {
       checkOptions(message, ITEM_OPTIONS, "a message");
       return this.#draft(message.data, message);
     });
-    return this.#write(queue, drafts, options.tx);
   }
 
   settled(): Promise<void> {

@@ -72,6 +72,14 @@ export class Worker {
     return this.#settings.concurrency;
   }
 
+  /**
+   * Aborts when `stop` is called.
+   * @internal
+   */
+  get stopping(): AbortSignal {
+    return this.#stopping.signal;
+  }
+
   /** Handlers running now. */
   get running(): number {
     return this.#calls.size;

@@ -1,0 +1,35 @@
+import { expect } from "vitest";
+
+/** Defines a workflow with quick retries, and starts a worker for it. */
+export async function working(bus, name, fn, { work, ...options } = {}) {
+  const workflow = bus.workflow(name, fn, { backoffMin: "5ms", ...options });
+  return Object.assign(workflow, { worker: await workflow.work(work) });
+}
+
+/** A promise that the test opens by hand. `reached` says whether someone has called `pass`. */
+export function gate() {
+  const self = { reached: 0 };
+  const opened = new Promise((resolve) => {
+    self.open = resolve;
+  });
+  self.pass = () => {
+    self.reached++;
+    return opened;
+  };
+  self.untilReached = (count = 1) => expect.poll(() => self.reached).toBeGreaterThanOrEqual(count);
+  return self;
+}
+
+export function untilStatus(run, status) {
+  return expect.poll(() => run.status()).toBe(status);
+}
+
+/** The status of each step, by name. */
+export async function stepsOf(run) {
+  return Object.fromEntries((await run.info()).steps.map(({ name, status }) => [name, status]));
+}
+
+/** Runs maintenance now, in place of waiting for its next round. */
+export function maintain(sql) {
+  return sql`select pgcast.maintain()`;
+}
