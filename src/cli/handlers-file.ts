@@ -6,6 +6,7 @@ import type { Bus } from "../facade.ts";
 import { messageOf, PgcastError, quote } from "../model/errors.ts";
 import type { Message } from "../model/message.ts";
 import { checkQueueSelector, selects } from "../model/queue-name.ts";
+import type { Workflow } from "../workflows/workflow.ts";
 
 type AnyHandler = Handler<Message, boolean>;
 
@@ -13,17 +14,19 @@ type AnyHandler = Handler<Message, boolean>;
 export class HandlersFile {
   /** Runs before the pools start, to create queues or start workflows. */
   readonly setup: ((bus: Bus) => unknown) | undefined;
+  readonly #workflows: unknown;
   /** By queue name or prefix. */
   readonly #handlers = new Map<string, AnyHandler>();
 
   /** Takes a default export that is one handler for every queue or an object by queue, or else exports named after queues. */
-  constructor({ default: main, setup, ...named }: Record<string, unknown>, unmatched: string | undefined) {
+  constructor({ default: main, setup, workflows, ...named }: Record<string, unknown>, unmatched: string | undefined) {
     this.setup = typeof setup === "function" ? (setup as (bus: Bus) => unknown) : undefined;
+    this.#workflows = workflows;
     const byQueue = typeof main === "function" ? { "*": main } : (main ?? named);
     for (const [selector, handlers] of Object.entries(byQueue)) {
       if (handlers !== setup) this.#handlers.set(checkQueueSelector(selector), toHandler(handlers, unmatched));
     }
-    if (this.#handlers.size > 0 || this.setup) return;
+    if (this.#handlers.size > 0 || this.setup || workflows) return;
     throw new PgcastError(
       "invalid_option",
       "The file exports no handler. Write: export default { emails: async (message) => {} }",
@@ -46,6 +49,17 @@ export class HandlersFile {
       const known = [...this.#handlers.keys()].join(", ") || "none";
       throw new PgcastError("invalid_option", `The file has no handler for ${quote(selector)}. It has: ${known}.`);
     });
+  }
+
+  /** The workflows to work on, which the file's `workflows` function defines on the bus. */
+  async workflows(bus: Bus): Promise<Workflow[]> {
+    if (this.#workflows === undefined) return [];
+    const list = [typeof this.#workflows === "function" ? await this.#workflows(bus) : undefined].flat();
+    if (list.every((workflow) => typeof workflow?.work === "function")) return list;
+    throw new PgcastError(
+      "invalid_option",
+      'The export "workflows" must return workflows. Write: export const workflows = (bus) => [bus.workflow(name, fn)]',
+    );
   }
 
   get isEmpty(): boolean {

@@ -35,6 +35,17 @@ export async function readValues(
   return flags.text ? [text] : splitValues(text, what, limits, false).map((value) => rawJson(value));
 }
 
+/** One value, or null if neither the argument nor a file gives any. */
+export async function readValue(argument: string | undefined, flags: InputFlags, limits: Limits): Promise<unknown> {
+  if (argument === undefined && flags.file === undefined) return null;
+  const values = await readValues(argument, flags, limits);
+  if (values.length === 1) return values[0];
+  throw new PgcastError(
+    "invalid_data",
+    `The data is ${values.length} JSON values. Give one, such as an array of them.`,
+  );
+}
+
 async function readBytes(file: string | undefined, limit: number): Promise<Buffer> {
   const isPipe = file === undefined || file === "-";
   if (isPipe && process.stdin.isTTY) {

@@ -132,7 +132,11 @@ export async function describeSchedule(db: Database, name: string): Promise<stri
     name,
   ]);
   if (row) return row[0];
-  throw new PgcastError("not_found", `There is no schedule ${quote(name)}. Check the name, or create it first.`);
+  throw unknownSchedule(name);
+}
+
+export function unknownSchedule(name: string): PgcastError {
+  return new PgcastError("not_found", `There is no schedule ${quote(name)}. Check the name, or create it first.`);
 }
 
 /** Each `ScheduleInfo` as JSON text, by name. */

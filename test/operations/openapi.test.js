@@ -24,7 +24,7 @@ async function documentedApi() {
   const gateway = await freshGateway();
   const { body: document } = await call("GET", `${gateway.base}/openapi.json`);
   const operations = operationsOf(document);
-  const untried = new Set(operations.filter(({ tags }) => !tags.includes("Workflows")).map(({ name }) => name));
+  const untried = new Set(operations.map(({ name }) => name));
 
   async function api(name, { body, status = 200, ...parameters } = {}) {
     const operation = operations.find((each) => each.name === name);
@@ -92,10 +92,33 @@ async function tourQueues({ api }) {
   await on("DELETE", "");
 }
 
+async function tourWorkflows({ api, bus }) {
+  const fail = () => Promise.reject(Object.assign(new Error("no"), { code: "no" }));
+  const steps = (_, run) => run.map("a", [1], () => 1).then(() => run.step("b", fail));
+  await bus.workflow("flow", steps, { maxAttempts: 1 }).work();
+  const { id } = await api("POST /workflows/{name}/runs", { name: "flow", key: "k", body: {} });
+  await expect.poll(async () => (await api("GET /runs/{id}", { id })).status).toBe("failed");
+  expect((await api("GET /runs", { workflow: "flow" })).runs).toHaveLength(1);
+  expect((await api("GET /workflows/{name}/stats", { name: "flow" })).steps).toHaveLength(2);
+  await api("GET /workflows");
+  for (const verb of ["retry", "pause", "resume", "cancel"]) await api(`POST /runs/{id}/${verb}`, { id });
+
+  const name = "nightly";
+  await api("PUT /schedules/{name}", { name, body: { cron: "@yearly", start: "flow", data: 1 } });
+  for (const verb of ["pause", "resume"]) await api(`POST /schedules/{name}/${verb}`, { name });
+  expect((await api("GET /schedules")).schedules).toEqual([await api("GET /schedules/{name}", { name })]);
+  await api("DELETE /schedules/{name}", { name });
+
+  await bus.queue("mail").create();
+  const batch = await api("POST /queues/{name}/batches", { name: "mail", body: [{ data: 1 }] });
+  expect((await api("GET /batches")).batches).toEqual([await api("GET /batches/{id}", { id: batch.id })]);
+}
+
 test("every operation's real answer fits the document, with no field left out of it", async () => {
   const gateway = await documentedApi();
   await tourStreams(gateway);
   await tourQueues(gateway);
+  await tourWorkflows(gateway);
   for (const path of ["healthz", "readyz", "metrics", "client.js", "openapi.json"]) await gateway.api(`GET /${path}`);
   expect([...gateway.untried]).toEqual([]);
 });

@@ -21,6 +21,7 @@ interface Flags extends DatabaseFlags {
   unmatched?: string;
   breakerFailures?: number;
   breakerRest?: number;
+  workflowConcurrency?: number;
   stopTimeout?: number;
   maxMessages?: number;
   maxAge?: number;
@@ -47,6 +48,7 @@ export function addWork(program: Command): void {
     choiceFlag("--unmatched <policy>", "for a message that no topic pattern matches", ["dead", "retry", "ack"]),
     integerFlag("--breaker-failures <count>", "rest a queue after this many failures in a row"),
     durationFlag("--breaker-rest <duration>", "for this long (default: 30s)"),
+    integerFlag("--workflow-concurrency <count>", "runs of each workflow that advance at once (default: 10)"),
     durationFlag("--stop-timeout <duration>", "how long running handlers get on shutdown (default: 30s)"),
     integerFlag("--metrics-port <port>", "serve /metrics and /healthz on this port, with no token", 0, 65_535),
     new Option("--metrics-host <address>", 'the address to bind for that (default: "127.0.0.1")'),
@@ -71,6 +73,7 @@ async function run(path: string, flags: Flags, command: Command): Promise<void> 
         const { url } = await serveMetrics(bus, { port: flags.metricsPort, host: flags.metricsHost });
         logger.info({ url }, `Metrics are at ${url}`);
       }
+      const workflows = await file.workflows(bus);
       await file.setup?.(bus);
       // Closing stops the workers there and then, so a count of messages is exact.
       const closed = new Promise<void>((resolve) => {
@@ -79,7 +82,11 @@ async function run(path: string, flags: Flags, command: Command): Promise<void> 
         else stopping.signal.addEventListener("abort", close);
       });
       await startPools(bus, pools, file, flags, stopping);
-      logger.info({ pools }, "working");
+      for (const workflow of workflows) {
+        if (!stopping.signal.aborted)
+          await workflow.work({ concurrency: flags.workflowConcurrency, lease: flags.lease });
+      }
+      logger.info({ pools, workflows: workflows.map(({ name }) => name) }, "working");
       const recycler = setInterval(() => recycleIfDue(flags, stopping), RECYCLE_CHECK_MS);
       await untilAborted(stopping.signal);
       clearInterval(recycler);

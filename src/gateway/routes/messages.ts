@@ -38,7 +38,7 @@ const sharedOptions = {
 const sendQuery = z
   .object({ ...sharedOptions, headers: headersText, priority: integerText, maxAttempts: integerText })
   .partial();
-const message = z
+export const message = z
   .strictObject({ ...sharedOptions, headers, priority: z.int(), maxAttempts: z.int() })
   .partial()
   .extend({ data: json });
