@@ -13,10 +13,13 @@ import type { Duration } from "./model/duration.ts";
 import type { Limits } from "./model/limits.ts";
 import type { Reporter } from "./model/reporter.ts";
 import { Telemetry } from "./model/telemetry.ts";
+import { sleep } from "./model/wakeup.ts";
 import { Log } from "./streams/log.ts";
 import { Sequencer } from "./streams/sequencer.ts";
 import { Tail } from "./streams/tail.ts";
 import { fireSchedules } from "./workflows/scheduler.ts";
+
+const LOOPS_GRACE_MS = 1000;
 
 export interface Settings {
   limits: Limits;
@@ -46,7 +49,7 @@ export class Parts {
   readonly workers = new Set<Worker>();
   /** Aborts when the bus closes, once its workers have stopped. */
   readonly signal: AbortSignal;
-  /** Runs last on closing, when no loop uses the database any more. */
+  /** Runs last on closing, once the loops have ended or had their time to. */
   beforeDisconnect: (() => Promise<unknown>) | undefined;
   readonly #closing = new AbortController();
   readonly #loops: Promise<void>[] = [];
@@ -102,11 +105,15 @@ export class Parts {
     await Promise.all([...this.workers].map((worker) => worker.stop({ timeout })));
     this.#closing.abort();
     await Promise.all([this.publisher, this.sender, this.reader, this.settler].map((part) => part.settled()));
-    await Promise.all([...this.#loops, this.tail.stopped()]);
+    const stopped = new AbortController();
+    const loops = Promise.all([...this.#loops, this.tail.stopped()]).finally(() => stopped.abort());
+    // A loop that waits on a dead connection ends when the pool does.
+    await Promise.race([loops, sleep(LOOPS_GRACE_MS, stopped.signal)]);
     try {
       await this.beforeDisconnect?.();
     } finally {
       await this.db.close();
+      await loops;
     }
   }
 }

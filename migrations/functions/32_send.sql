@@ -110,6 +110,10 @@ begin
   else
     given := pgcast.enqueue(q, drafts);
   end if;
+  -- The first send may not be on disk or on the replica yet, and only a commit that wrote something waits for those.
+  if merged and q.durable and cardinality(repeated) = cardinality(given) then
+    insert into pgcast.tallies values (q.id, 0, 'sent');
+  end if;
   ids := to_json(given);
   duplicates := to_json(repeated);
   if merged then

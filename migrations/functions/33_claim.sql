@@ -238,6 +238,10 @@ begin
       return query select * from pgcast.claim(q, case when q.name = any (resting) then 0 else wanted end, lease, containing, brief);
       get diagnostics claimed = row_count;
       wanted := wanted - claimed;
+      -- A crash must take back neither the lease nor the message that a reader is about to act on.
+      if claimed > 0 and brief and q.durable then
+        perform pgcast.commit_durably();
+      end if;
     end loop;
   end loop;
 end $$;

@@ -200,6 +200,7 @@ language plpgsql set search_path = pg_catalog, pg_temp set enable_seqscan = off 
 declare
   q pgcast.queues := pgcast.find_queue(queue);
 begin
+  perform pgcast.commit_durably() where q.durable;
   renewed := to_json(array(select pgcast.prolong(q, array(
     select m.id
     from pgcast.parse_receipts(receipts) as r, lateral (

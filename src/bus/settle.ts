@@ -1,5 +1,6 @@
 import { type Database, interval } from "../db/database.ts";
 import type { Transaction } from "../db/transaction.ts";
+import { LONGEST_TIMER } from "../model/duration.ts";
 import { storableText } from "../model/options.ts";
 import { Merger } from "./merger.ts";
 
@@ -36,6 +37,20 @@ export class Settler {
   /** Acks, and returns the receipts that held nothing. Concurrent calls on one queue share a commit. */
   ackOrMiss(queue: string, receipts: string[]): Promise<string[]> {
     return this.#acks.submit(queue, receipts, receipts.length);
+  }
+
+  /**
+   * Acks as the last statement of `tx`. The ack locks its messages until the commit, so if this process freezes or is
+   * cut off just then, the server rolls back after `leaseMs` and frees them.
+   */
+  async ackBeforeCommit(queue: string, receipts: string[], tx: Transaction, leaseMs: number): Promise<number> {
+    const [row] = await this.#db.query<[string]>(
+      `select cardinality(pgcast.ack_batch($1, $2::text[], false))::text,
+        set_config('idle_in_transaction_session_timeout', $3, true)`,
+      [queue, `{${receipts}}`, Math.ceil(Math.min(leaseMs, LONGEST_TIMER))],
+      { tx },
+    );
+    return receipts.length - Number(row?.[0]);
   }
 
   nack(

@@ -37,6 +37,8 @@ const DIRECT = {
   tcp_keepalives_idle: 10,
   tcp_keepalives_interval: 5,
   tcp_keepalives_count: 3,
+  // A statement keeps its locks until its result is sent, which a frozen client would put off for ever.
+  tcp_user_timeout: 30_000,
 } as const;
 
 /** Connects, and checks that the server will do. */
@@ -107,6 +109,11 @@ function checkPool(sql: PostgresJs): Sql {
   );
 }
 
+/** Whether a result came through a pooler, which makes up the process id that it gives its client. */
+export function isPooled(result: unknown, backendPid: unknown): boolean {
+  return String((result as { state: { pid: number } }).state.pid) !== backendPid;
+}
+
 async function inspect(sql: Sql): Promise<Pick<Link, "address" | "pooled" | "readCommitted">> {
   const { host, port } = sql.options;
   const address = host.map((name, index) => `${name}:${port[index]}`).join(",");
@@ -123,9 +130,7 @@ async function inspect(sql: Sql): Promise<Pick<Link, "address" | "pooled" | "rea
         `The database at ${address} is Postgres ${major}. pgcast needs 14 or later.`,
       );
     }
-    // A pooler makes up the process id that it gives its client.
-    const pooled = String(result.state.pid) !== pid;
-    return { address, pooled, readCommitted: isolation === "read committed" };
+    return { address, pooled: isPooled(result, pid), readCommitted: isolation === "read committed" };
   } catch (error) {
     throw explain(error, address);
   }

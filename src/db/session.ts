@@ -1,13 +1,14 @@
 import postgres, { type Sql } from "postgres";
+import { PgcastError } from "../model/errors.ts";
 import type { Reporter } from "../model/reporter.ts";
 import { Wakeup } from "../model/wakeup.ts";
 import type { Database } from "./database.ts";
 import { Overdue, within } from "./deadline.ts";
 import { explain } from "./failure.ts";
 import type { Notices } from "./notices.ts";
-import { CONNECTION, createPool } from "./open.ts";
+import { CONNECTION, createPool, isPooled } from "./open.ts";
 import { inSchema } from "./schema.ts";
-import { run } from "./transaction.ts";
+import { type Row, run } from "./transaction.ts";
 
 const PING_MS = 1000;
 const RETRY_MS = 250;
@@ -26,6 +27,7 @@ export class Session {
   #sql: Sql | undefined;
   /** The pool as it was on connecting. Once that is replaced, this connection may lead to the wrong server too. */
   #beside: Sql | undefined;
+  #hopeless = false;
 
   constructor(db: Database, notices: Notices, url?: string) {
     this.#db = db;
@@ -36,7 +38,7 @@ export class Session {
   /** Keeps the connection up until `signal` aborts. */
   async run(reporter: Reporter, signal: AbortSignal): Promise<void> {
     const attempt = reporter.guard({ doing: "listening" });
-    while (!signal.aborted) {
+    while (!signal.aborted && !this.#hopeless) {
       if (this.#beside !== this.#db.link.sql) await this.#drop(this.#sql);
       const up = await attempt(() => (this.#sql ? this.#ask(this.#sql, "select 1") : this.#connect(signal)));
       await this.#wakeup.wait(up ? PING_MS : RETRY_MS, signal);
@@ -52,8 +54,8 @@ export class Session {
   async tryLock(lock: SessionLock): Promise<boolean> {
     const sql = this.#sql;
     if (!sql || this.holds(lock)) return this.holds(lock);
-    const taken = await this.#ask(sql, lockCall("pg_try_advisory_lock", lock)).catch(() => "false");
-    if (taken === "true" && sql === this.#sql) this.#held.add(lock);
+    const taken = await this.#ask(sql, lockCall("pg_try_advisory_lock", lock)).catch(() => undefined);
+    if (taken?.[0]?.[0] === "true" && sql === this.#sql) this.#held.add(lock);
     return this.holds(lock);
   }
 
@@ -80,8 +82,10 @@ export class Session {
     const abandon = (): void => void this.#drop(sql);
     signal.addEventListener("abort", abandon);
     try {
+      const rows = await this.#ask(sql, "select pg_backend_pid()::text", timeout);
+      if (isPooled(rows, rows[0]?.[0])) await this.#refusePooler(sql);
       // The server ends the session of a frozen or unreachable process, which frees its locks for another.
-      await this.#ask(sql, "select set_config('idle_session_timeout', '10s', false)", timeout);
+      await this.#ask(sql, "select set_config('idle_session_timeout', '10s', false)");
     } catch (error) {
       if (signal.aborted) return;
       throw error;
@@ -93,6 +97,16 @@ export class Session {
     this.#beside = this.#db.link.sql;
     this.#notices.listening = true;
     this.#notices.wakeAll();
+  }
+
+  /** Locks and settings would stay behind on the pooler's connections, and no notice would arrive. */
+  async #refusePooler(sql: Sql): Promise<never> {
+    this.#hopeless = true;
+    await this.#drop(sql);
+    throw new PgcastError(
+      "invalid_option",
+      "listenUrl leads through a pooler, so pgcast polls instead. Give a URL that leads straight to Postgres.",
+    );
   }
 
   /** The settings that reach the pool's database. They have these names in postgres.js 3 and 4 alike. */
@@ -113,10 +127,10 @@ export class Session {
     return Object.fromEntries(names.map((name) => [name, from[name] || undefined]));
   }
 
-  async #ask(sql: Sql, statement: string, timeout = TIMEOUT_MS): Promise<string | null | undefined> {
+  async #ask(sql: Sql, statement: string, timeout = TIMEOUT_MS): Promise<Row[]> {
     try {
       const text = statement.startsWith("select") ? inSchema(statement, this.#db.schema) : statement;
-      return (await within(timeout, run(sql, text, [], true)))[0]?.[0];
+      return await within(timeout, run(sql, text, [], this.#sql === sql));
     } catch (error) {
       // This connection is never idle for long, so it is the first to notice a path that drops everything.
       if (error instanceof Overdue && error.silent && this.#beside) this.#db.link.pool?.replace(this.#beside);

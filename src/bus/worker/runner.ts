@@ -89,7 +89,7 @@ export class Runner {
 
   async #inTransaction(call: Call): Promise<Verdict[]> {
     const { db, settler } = this.#parts;
-    const { message } = call.leases[0] as Lease;
+    const { message, leaseMs } = call.leases[0] as Lease;
     let verdicts: Verdict[] = [];
     try {
       await db.transaction(async (tx) => {
@@ -98,7 +98,8 @@ export class Runner {
         const done = call.leases.filter((_, index) => verdicts[index] === undefined);
         // Writes commit only together with an ack.
         if (done.length === 0) throw ROLL_BACK;
-        if ((await settler.ack(message.queue, receiptsOf(done), tx)) < done.length) throw leaseLost(message);
+        const acked = await settler.ackBeforeCommit(message.queue, receiptsOf(done), tx, leaseMs);
+        if (acked < done.length) throw leaseLost(message);
       });
     } catch (error) {
       if (error !== ROLL_BACK) throw error;
