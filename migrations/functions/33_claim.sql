@@ -73,6 +73,10 @@ begin
         -- Keeps two readers from choosing different heads. The one that loses leaves the notes alone.
         continue when not pg_try_advisory_xact_lock(hashtextextended(q.id || ' ' || noted.group_key, pgcast.lock_space()));
         locks := locks - 1;
+        -- An old snapshot may miss a head that was made since. Whoever made it deleted the notes, so this fails with 40001.
+        if current_setting('transaction_isolation') <> 'read committed' then
+          perform from pgcast.group_notes where queue_id = q.id and id = any (noted.ids) for update skip locked;
+        end if;
         update pgcast.queued
         set state = case when run_at > clock_timestamp() then 'delayed' else 'ready' end, turn = greatest(id, noted.turn)
         where durable = q.durable and id = (
@@ -202,6 +206,15 @@ begin
     exit when spent is null and expired is null;
     update pgcast.queued set attempt = attempt - 1 where id = any (spent) and durable = q.durable;
     perform pgcast.shelve(q, spent, 'dead'), pgcast.finish(q, expired, 'expired');
+    -- There may be a great many more, and each round would step over all that the rounds before it deleted.
+    if expired is not null then
+      perform pgcast.finish(q, pgcast.lock_waiting(q, array(
+        select id from pgcast.queued
+        where expires_at <= moment and queue_id = q.id and durable = q.durable
+        order by expires_at
+        limit 10000
+      )), 'expired');
+    end if;
   end loop;
 end $$;
 

@@ -7,14 +7,14 @@ async function measured(settings) {
   const fresh = await freshQueue(settings, { maintenance: false });
   const sql = postgres(fresh.url, { max: 1, onnotice() {} });
   onTestFinished(() => sql.end());
-  /** The pages that a statement touches, in the functions that it calls too. The median of five runs. */
-  const pages = async (statement) => {
+  /** The pages that a statement touches, in the functions that it calls too. The median of some runs. */
+  const pages = async (statement, runs = 5) => {
     const counts = [];
-    for (let run = 0; run < 5; run++) {
+    for (let run = 0; run < runs; run++) {
       const [[[{ Plan: plan }]]] = await sql.unsafe(`explain (analyze, buffers, format json) ${statement}`).values();
       counts.push(plan["Shared Hit Blocks"] + plan["Shared Read Blocks"]);
     }
-    return counts.sort((a, b) => a - b)[2];
+    return counts.sort((a, b) => a - b)[runs >> 1];
   };
   return { ...fresh, sql, pages };
 }
@@ -58,4 +58,12 @@ test.each([
   expect(await claim()).toBeLessThan(1.5 * shallow);
   await sql`analyze pgcast.queued, pgcast.group_notes`;
   expect(await claim()).toBeLessThan(1.5 * shallow);
+});
+
+test("a claim clears expired messages out of its way at a few pages each", async () => {
+  const { queue, sql, pages } = await measured();
+  await queue.sendBatch([...many(2000, { ttl: 1 }), { data: "kept" }]);
+  await sql`select pg_sleep(0.002)`;
+  expect(await pages("select pgcast.pop('jobs')", 1)).toBeLessThan(10 * 2000);
+  expect((await queue.stats()).totals).toMatchObject({ expired: 2000, acked: 1 });
 });

@@ -188,3 +188,14 @@ test("a reader with an old snapshot cannot pass the limit", async () => {
   await queue.read({ where: "b" });
   await expect(queue.read({ tx })).rejects.toMatchObject({ code: "40001" });
 });
+
+test("a reader with an old snapshot cannot give a group a second head", async () => {
+  const { queue, sql } = await freshQueue();
+  const [late, old] = [await begin(sql), await begin(sql, "isolation level repeatable read")];
+  await queue.send("late", { group: "g", tx: late.tx });
+  await queue.send("early", { group: "g" });
+  await old.tx`select from pgcast.messages`;
+  await late.commit();
+  expect(dataOf(await queue.read())).toEqual(["late"]);
+  await expect(queue.read({ tx: old.tx })).rejects.toMatchObject({ code: "40001" });
+});
