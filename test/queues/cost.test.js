@@ -2,7 +2,7 @@ import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
 import { freshQueue, many } from "./setup.js";
 
-/** One connection, so that its plans and catalog caches are warm, and no autovacuum to change them. */
+/** One connection, so that its plans and catalog caches are warm. */
 async function measured(settings) {
   const fresh = await freshQueue(settings, { maintenance: false });
   const sql = postgres(fresh.url, { max: 1, onnotice() {} });
