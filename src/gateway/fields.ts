@@ -3,7 +3,7 @@ import type { Context } from "hono";
 import { z } from "zod";
 import { type RawJson, rawJson } from "../model/data.ts";
 import { PgcastError } from "../model/errors.ts";
-import { memberText, parseJson } from "../model/json-text.ts";
+import { memberText, memberTexts, parseJson } from "../model/json-text.ts";
 import type { Limits } from "../model/limits.ts";
 import { splitValues } from "../model/ndjson.ts";
 import { inItem, keyOfItem } from "../model/payload.ts";
@@ -68,11 +68,17 @@ export function batchItems<Schema extends z.ZodType<Item>>(
   const shared = c.req.header("idempotency-key");
   return values.map((value, index) =>
     inItem(index, () => {
-      const parsed: unknown = JSON.parse(value);
-      const data = value.startsWith("{") ? rawMember(value, "data") : undefined;
+      const members = value.startsWith("{") ? memberTexts(value) : new Map<string, string>();
+      const data = members.get("data");
       if (!data) throw new PgcastError("invalid_data", 'It has no "data". Write an object like {"data":{"total":42}}.');
-      const item = validate(schema, parsed, "The field");
-      return { ...item, data, key: item.key ?? keyOfItem(shared, index), headers: withTrace(c, item.headers) };
+      const fields = [...members.set("data", "null")].map(([name, member]) => [name, JSON.parse(member)]);
+      const item = validate(schema, Object.fromEntries(fields), "The field");
+      return {
+        ...item,
+        data: rawJson(data),
+        key: item.key ?? keyOfItem(shared, index),
+        headers: withTrace(c, item.headers),
+      };
     }),
   );
 }

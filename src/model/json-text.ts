@@ -1,8 +1,11 @@
 // JSON is handled as text, so that a number keeps its digits and an object its key order.
 import { messageOf, PgcastError, quote } from "./errors.ts";
+import { isJson } from "./json-syntax.ts";
 
 /** Postgres's numeric type holds 16,383 digits after the point; one bound serves both sides of it. */
 const MAX_DIGITS = 16_000;
+/** Up to here `JSON.parse` is the quickest check. Beyond, collecting the value that it builds costs more than the text. */
+const SHORT_TEXT = 16_384;
 const ESCAPE = /\\(?:ud[89ab]..\\ud[c-f]..|(u0000|ud[89a-f]..)|.)/gi;
 const NUMBER = /[\d.]+(?:[eE]([+-]?\d+))?/y;
 
@@ -16,10 +19,15 @@ export function parseJson(text: string, what: string): unknown {
   }
 }
 
+/** Refuses what is not JSON, as `parseJson` does. */
+export function checkSyntax(text: string, what: string): void {
+  if (text.length <= SHORT_TEXT || !isJson(text)) parseJson(text, what);
+}
+
 /** Checks JSON text and puts it on one line. In valid JSON a line break can only stand between tokens. */
 export function checkJson(text: string, what: string, maxDepth: number, wrappers = 0): string {
   checkStorable(text, what, maxDepth, wrappers);
-  parseJson(text, what);
+  checkSyntax(text, what);
   return text.replace(/[\r\n][ \t\r\n]*/g, "").trim();
 }
 
@@ -67,11 +75,17 @@ export function* splitJson(text: string): Generator<string> {
   }
 }
 
-/** The text of one member of a valid JSON object. As in `JSON.parse`, the last of a repeated key counts. */
+/** The text of each member of a valid JSON object. As in `JSON.parse`, the last of a repeated key counts. */
+export function memberTexts(object: string): Map<string, string> {
+  const members = new Map<string, string>();
+  const parts = splitJson(object);
+  for (const key of parts) members.set(JSON.parse(key), parts.next().value);
+  return members;
+}
+
+/** The text of one member of a valid JSON object. */
 export function memberText(object: string, key: string): string | undefined {
-  const parts = [...splitJson(object)];
-  const index = parts.findLastIndex((part, at) => at % 2 === 0 && JSON.parse(part) === key);
-  return index < 0 ? undefined : parts[index + 1];
+  return memberTexts(object).get(key);
 }
 
 /** The index of the quote that closes the string opened at `start`. */

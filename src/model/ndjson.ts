@@ -1,7 +1,7 @@
 // Values are found, counted and measured before any is parsed, since parsed JSON can take thirty times its text.
 import { lineAt } from "./decode.ts";
 import { PgcastError } from "./errors.ts";
-import { checkStorable, endOfString, parseJson } from "./json-text.ts";
+import { checkStorable, checkSyntax, endOfString } from "./json-text.ts";
 import { type Limits, MIB } from "./limits.ts";
 import { checkBatchLength } from "./payload.ts";
 
@@ -25,7 +25,7 @@ interface Span {
  */
 export function splitValues(text: string, what: string, limits: Limits, items: boolean): string[] {
   const first = skip(BLANK, text, 0);
-  if (first === text.length) parseJson("", what);
+  if (first === text.length) checkSyntax("", what);
   const spans = items && text[first] === "[" ? spansInArray(text, first, what) : spansOnLines(text, first);
   const largest = limits.maxEventBytes + ENVELOPE_BYTES;
   const values: string[] = [];
@@ -36,7 +36,7 @@ export function splitValues(text: string, what: string, limits: Limits, items: b
     try {
       if (size > largest) throw tooLarge(limits);
       checkStorable(value, "It", limits.maxDepth, items ? 1 : 0);
-      parseJson(value, "It");
+      checkSyntax(value, "It");
     } catch (error) {
       const { code, message } = error as PgcastError;
       const alone = values.length === 0 && !/[\r\n]/.test(text.trim());

@@ -6,6 +6,7 @@ import { decodeText } from "../../src/model/decode.ts";
 import { formatDuration, toMilliseconds } from "../../src/model/duration.ts";
 import { PgcastError } from "../../src/model/errors.ts";
 import { Entry } from "../../src/model/event.ts";
+import { isJson } from "../../src/model/json-syntax.ts";
 import { checkJson, memberText } from "../../src/model/json-text.ts";
 import { DEFAULT_LIMITS } from "../../src/model/limits.ts";
 import { splitValues } from "../../src/model/ndjson.ts";
@@ -145,6 +146,21 @@ test("JSON is taken exactly when it parses, and keeps its value on one line", ()
     expect(line).not.toMatch(/[\r\n]/);
     expect(JSON.parse(memberText(line, "data"))).toEqual(data);
   });
+});
+
+test("the check of long texts agrees with JSON.parse, on valid JSON and on JSON with a slip in it", () => {
+  const slip = joined([...'[]{},:"\\/ \n\t\0\x1f\x7f\uFEFF\u00a00-+.eEux', "1", "true", "\\u00e9", "\\u00g9"], 2);
+  holds(jsonLike, (text) => isJson(text) === parses(text));
+  holds(value, indent, slip, fc.nat(1), (data, space, inserted, removed) => {
+    const text = JSON.stringify(data, null, space);
+    const slipped = Array.from(
+      { length: text.length + 1 },
+      (_, at) => text.slice(0, at) + inserted + text.slice(at + removed),
+    );
+    expect([text, ...slipped].filter((each) => isJson(each) !== parses(each))).toEqual([]);
+  });
+  const long = `"${"x".repeat(20_000)}"`;
+  expect([checkJson(long, "It", 1), attempt(() => checkJson(`[${long},]`, "It", 1))]).toEqual([long, undefined]);
 });
 
 test("values on lines or in an array are split into the same texts, however the lines end", () => {
