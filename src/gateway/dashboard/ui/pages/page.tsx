@@ -1,4 +1,5 @@
 import { Empty } from "../parts/layout.tsx";
+import { useNow } from "../state/now.ts";
 import type { Place } from "../state/place.ts";
 import type { Trend } from "../state/trend.ts";
 import { Events } from "./events/events.tsx";
@@ -13,14 +14,18 @@ import { Schedules } from "./workflows/schedules.tsx";
 /** The page for a place. */
 export function Page({ place: { words, query }, trend }: { place: Place; trend: Trend }) {
   const [section, name] = words;
-  const { now } = trend.figures;
+  const now = useNow(trend.figures.now);
   switch (section) {
     case "":
       return <Overview trend={trend} />;
     case "events":
       return <Events query={query} queues={trend.figures.queues} />;
     case "queues":
-      return name ? <QueuePage key={name} name={name} query={query} trend={trend} /> : <Queues trend={trend} />;
+      return name ? (
+        <QueuePage key={name} name={name} query={query} trend={trend} now={now} />
+      ) : (
+        <Queues trend={trend} />
+      );
     case "runs":
       return name ? <RunPage key={name} id={name} now={now} /> : <Runs query={query} now={now} />;
     case "schedules":

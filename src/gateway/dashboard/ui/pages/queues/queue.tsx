@@ -13,7 +13,17 @@ import { Messages } from "./messages.tsx";
 /** Settings seldom change, and their route also counts the whole queue. */
 const SETTINGS_MS = 60_000;
 
-export function QueuePage({ name, query, trend }: { name: string; query: URLSearchParams; trend: Trend }) {
+export function QueuePage({
+  name,
+  query,
+  trend,
+  now,
+}: {
+  name: string;
+  query: URLSearchParams;
+  trend: Trend;
+  now: number;
+}) {
   const { api } = useSession();
   const route = path`queues/${name}`;
   const { value: settings } = usePoll(name, SETTINGS_MS, () => api.get<QueueStats>(route));
@@ -92,7 +102,7 @@ export function QueuePage({ name, query, trend }: { name: string; query: URLSear
           />
         </Panel>
       </div>
-      <Messages queue={queue} query={query} now={trend.figures.now} />
+      <Messages queue={queue} query={query} now={now} />
     </>
   );
 }

@@ -6,7 +6,7 @@ import { path } from "../../state/api.ts";
 import { useHints } from "../../state/hints.ts";
 import { usePoll } from "../../state/poll.ts";
 import { useSession } from "../../state/session.ts";
-import type { Run, StepStats, WorkflowCounts } from "./shapes.ts";
+import type { Run, StepStats, WorkflowSummary } from "./shapes.ts";
 import { elapsed, Status } from "./status.tsx";
 
 const STATUSES = ["queued", "running", "waiting", "paused", "completed", "failed", "cancelled"] as const;
@@ -70,7 +70,7 @@ export function Runs({ query, now }: { query: URLSearchParams; now: number }) {
 
 function Workflows() {
   const { api } = useSession();
-  const { value } = usePoll(api, 2000, () => api.get<{ workflows: WorkflowCounts[] }>("workflows"));
+  const { value } = usePoll(api, 2000, () => api.get<{ workflows: WorkflowSummary[] }>("workflows"));
   if (!value?.workflows.length) return null;
   const wide = (status: string) => (["running", "completed", "failed"].includes(status) ? "" : "wide");
   return (

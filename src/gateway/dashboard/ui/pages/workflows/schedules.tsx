@@ -53,7 +53,7 @@ export function Schedules({ query, now }: { query: URLSearchParams; now: number 
                   <td class="wide topic">
                     <span class="dim">{ACTIONS[action].verb}</span> <a href={ACTIONS[action].link(target)}>{target}</a>
                   </td>
-                  <td class="wide dim">{MISSED[missed as keyof typeof MISSED]}</td>
+                  <td class="wide dim">{MISSED[missed]}</td>
                   <td class="n wide dim">{moment(schedule.lastAt)}</td>
                   <td class="n">{moment(paused ? null : schedule.nextAt)}</td>
                   <td class="n actions">

@@ -37,10 +37,12 @@ export function Timeline({ run, steps, now }: { run: RunDetail; steps: StoredSte
   });
   const rows = shown.slice(0, MORE_ROWS + more);
 
+  const queued = elapsed(run.createdAt, run.startedAt ?? run.finishedAt, now);
+  const percent = (ms: number) => `${Math.round((100 * ms) / length)}% of the run`;
   const summary = slowest && (
     <p class="dim">
-      The slowest path has {plural(critical.size, "step")}, and <b>{slowest.name}</b> took{" "}
-      {Math.round((100 * took(slowest)) / length)}% of the run
+      The slowest path has {plural(critical.size, "step")}, and <b>{slowest.name}</b> took {percent(took(slowest))}.
+      {queued > took(slowest) && ` Waiting for a worker took ${percent(queued)}.`}
     </p>
   );
   return (
@@ -55,6 +57,15 @@ export function Timeline({ run, steps, now }: { run: RunDetail; steps: StoredSte
             ))}
           </div>
         </div>
+      )}
+      {steps.length > 0 && (
+        <p class="queued">
+          <span class="step">waiting for a worker</span>
+          <span class="track">
+            <i style={{ width: share(queued) }} />
+          </span>
+          <span class="n">{duration(queued)}</span>
+        </p>
       )}
       <ul>
         {rows.map((step) => (
