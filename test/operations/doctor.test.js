@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import postgres from "postgres";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { examine } from "../../src/cli/doctor/examine.ts";
 import { PGBOUNCER, startPgBouncer } from "../faults/pgbouncer.js";
 import { runCli } from "../support/cli.js";
 import { startCluster } from "../support/cluster.js";
@@ -20,20 +21,30 @@ beforeAll(async () => {
 });
 afterAll(() => cluster?.destroy());
 
-const IMPATIENT = ["--patience", "4s"];
+/** The findings by check, and as `troubles` the checks that warned or failed, each of which must have a fix. */
+function byCheck(findings) {
+  const troubles = findings.filter(({ status }) => status === "warn" || status === "fail");
+  for (const trouble of troubles) expect(trouble.fix, trouble.check).toBeTruthy();
+  return {
+    troubles: Object.fromEntries(troubles.map(({ check, status }) => [check, status])),
+    ...Object.fromEntries(findings.map((finding) => [finding.check, finding])),
+  };
+}
 
-/** Runs doctor, and returns its exit code, its findings by check, and the checks that warned or failed. */
+/** Runs the command, and adds its exit code. */
 async function doctor(args, options) {
   const { code, lines } = await runCli(["doctor", "--json", ...args], options);
   const [{ ok, findings }] = lines;
   expect(code).toBe(ok ? 0 : 1);
-  const troubles = findings.filter(({ status }) => status === "warn" || status === "fail");
-  for (const trouble of troubles) expect(trouble.fix, trouble.check).toBeTruthy();
-  return {
-    code,
-    troubles: Object.fromEntries(troubles.map(({ check, status }) => [check, status])),
-    ...Object.fromEntries(findings.map((finding) => [finding.check, finding])),
-  };
+  return { code, ...byCheck(findings) };
+}
+
+/** The same checks in this process, which costs a fraction of starting another. */
+async function check(url, settings = {}) {
+  const usual = { schema: "pgcast", flags: {}, patienceMs: 20_000, oldTransactionMs: 300_000 };
+  const findings = [];
+  for await (const finding of examine({ database: { url }, ...usual, ...settings })) findings.push(finding);
+  return byCheck(findings);
 }
 
 async function installed(options) {
@@ -103,29 +114,29 @@ test("with no database named, doctor fails and makes no embedded one", async () 
 });
 
 test("a schema that is missing, behind or too new fails, and is left as it is", async () => {
-  const { sql, flags } = await installed({ maintenance: false });
+  const { sql, flags, url } = await installed({ maintenance: false });
   const missing = await doctor([...flags, "--schema", "absent"]);
   expect(missing).toMatchObject({ code: 1, outbox: { status: "skip" } });
   expect(missing.troubles).toEqual({ schema: "fail" });
   expect(await sql`select from pg_namespace where nspname = 'absent'`).toHaveLength(0);
 
   await sql`update pgcast.migrations set functions = 'older'`;
-  expect((await doctor(flags)).schema).toMatchObject({ status: "fail", fix: 'Run "pgcast migrate".' });
+  expect((await check(url)).schema).toMatchObject({ status: "fail", fix: 'Run "pgcast migrate".' });
   await sql`insert into pgcast.migrations (version, name) values (999, 'future')`;
-  expect((await doctor(flags)).schema).toMatchObject({ status: "fail", fix: "Upgrade pgcast." });
+  expect((await check(url)).schema).toMatchObject({ status: "fail", fix: "Upgrade pgcast." });
 });
 
 test("a role that lacks privileges is told the grant that gives them", async () => {
   const { admin, url } = await installed();
   const stranger = Object.assign(new URL(url), { username: "stranger", password: "secret" }).href;
   await admin`create role stranger login password 'secret'`;
-  const uninstalled = await doctor(["--database-url", stranger, "--schema", "absent"]);
+  const uninstalled = await check(stranger, { schema: "absent" });
   expect(uninstalled.privileges.fix).toMatch(/grant create on database \w+ to stranger;/);
 
-  const before = await doctor(["--database-url", stranger]);
+  const before = await check(stranger);
   expect(before.troubles).toEqual({ privileges: "fail" });
   await admin.unsafe(/grant .*;/.exec(before.privileges.fix)[0]);
-  expect((await doctor(["--database-url", stranger])).troubles).toEqual({});
+  expect((await check(stranger)).troubles).toEqual({});
 });
 
 test("notifications that do not arrive, an outbox that nobody sequences and a read-only database each fail", async () => {
@@ -159,11 +170,11 @@ test("an open transaction, the dead rows behind it and lax commits are warnings,
 });
 
 test("another role's transaction is said to be hidden, and is named after the grant that doctor gives", async () => {
-  const { admin, bus, flags } = await installed();
+  const { admin, bus, url } = await installed();
   await bus.close();
   await admin`begin isolation level repeatable read`;
   const [{ pid }] = await admin`select pg_backend_pid() as pid`;
-  const transactions = async () => (await doctor([...flags, "--old-transaction", "1ms"])).transactions;
+  const transactions = async () => (await check(url, { oldTransactionMs: 1 })).transactions;
   const [grant] = /grant .*;/.exec((await transactions()).detail);
 
   const granting = postgres(cluster.url, { max: 1 });
@@ -175,29 +186,30 @@ test.skipIf(!PGBOUNCER)("PgBouncer is a warning, until --listen-url leads past i
   const { url } = await installed();
   const bouncer = await startPgBouncer(url);
   onTestFinished(() => bouncer.stop());
-  expect((await doctor(["--database-url", bouncer.url])).troubles).toEqual({ notifications: "warn" });
-  expect((await doctor(["--database-url", bouncer.url, "--listen-url", url])).troubles).toEqual({});
+  expect((await check(bouncer.url)).troubles).toEqual({ notifications: "warn" });
+  expect((await check(bouncer.url, { flags: { listenUrl: url } })).troubles).toEqual({});
 });
 
 test("a server without fsync fails", async () => {
   const { url } = await freshDatabase();
-  expect((await doctor(["--database-url", url])).durability).toMatchObject({
+  expect((await check(url)).durability).toMatchObject({
     status: "fail",
     detail: expect.stringContaining("fsync is off"),
   });
 });
 
 test("a proxy that holds events back is told apart from a gateway on another database", async () => {
-  const { bus, flags } = await installed();
+  const { bus, url } = await installed();
+  const through = async (base) => (await check(url, { gateway: { url: base }, patienceMs: 4000 })).proxy;
   const proxy = await startHoardingProxy((await startGateway(bus)).url);
-  expect((await doctor([...flags, ...IMPATIENT, "--url", proxy])).proxy.detail).toContain("A proxy holds events back");
+  expect((await through(proxy)).detail).toContain("A proxy holds events back");
 
   const other = await startGateway((await installed()).bus);
-  expect((await doctor([...flags, ...IMPATIENT, "--url", other.url])).proxy.fix).toContain("the same database");
+  expect((await through(other.url)).fix).toContain("the same database");
 });
 
 test("a gateway can be checked without its database, and one that refuses or is not there says so", async () => {
-  const { bus } = await installed();
+  const { bus, url: database } = await installed();
   const { url } = await startGateway(bus, { secret: SECRET });
   const cwd = emptyFolder();
   expect(await doctor(["--url", url, "--secret", SECRET], { cwd })).toMatchObject({
@@ -205,6 +217,6 @@ test("a gateway can be checked without its database, and one that refuses or is 
     connection: { status: "skip" },
     proxy: { status: "ok" },
   });
-  expect((await doctor(["--url", url], { cwd })).proxy.fix).toContain("--token");
-  expect((await doctor(["--url", `${url}/wrong`], { cwd })).troubles).toEqual({ gateway: "fail" });
+  expect((await check(database, { gateway: { url } })).proxy.fix).toContain("--token");
+  expect((await check(database, { gateway: { url: `${url}/wrong` } })).troubles).toEqual({ gateway: "fail" });
 });

@@ -24,7 +24,7 @@ function runPromtool(args, input) {
 }
 
 /** A scrape of a gateway that has every kind of series. */
-async function fullScrape() {
+async function scrapeEverything() {
   const { bus, base } = await freshGateway();
   await bus.queue("jobs").create();
   await bus.queue("jobs").send(1);
@@ -33,6 +33,12 @@ async function fullScrape() {
     .poll(() => scrape(`${base}/metrics`))
     .toHaveProperty(['pgcast_handler_duration_seconds_count{queue="jobs"}']);
   return call("GET", `${base}/metrics`);
+}
+
+let scraped;
+async function fullScrape() {
+  scraped ??= await scrapeEverything();
+  return scraped;
 }
 
 test.skipIf(!promtool)("promtool finds nothing wrong with a scrape", async () => {

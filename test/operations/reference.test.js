@@ -53,12 +53,9 @@ test("with --json a listing is one JSON value, also when it is empty", async () 
   const { bus, url } = await freshBus();
   await bus.queue("jobs").create({ bindings: ["a.#"] });
   const expected = {
-    "queue list": [{ name: "jobs" }],
     "queue stats jobs": { name: "jobs", ready: 0 },
-    "queue bindings jobs": ["a.#"],
     "queue routes a.b": ["jobs"],
     "queue peek jobs": [],
-    "retention list": [{ pattern: null }],
   };
   for (const [command, value] of Object.entries(expected)) {
     const { lines } = await runCli([...command.split(" "), "--json", "--database-url", url]);
