@@ -25,6 +25,7 @@ test("work runs each pool at its concurrency, and on SIGTERM hands back what did
   const worker = startCli(["work", file, "--pools", "critical, jobs: 5; j*: 2", "--stop-timeout", "0"], {
     env: { DATABASE_URL: url },
   });
+  await expect.poll(() => worker.stderr, { timeout: 45_000 }).toContain("working");
   await untilStats(critical, { running: 4 });
   await untilStats(queue, { running: 3 });
   worker.child.kill("SIGTERM");
