@@ -19,18 +19,19 @@ export interface History<E> {
   more: boolean;
 }
 
-/** The oldest selected events after `start`. */
+/** The oldest selected events after `start`. A filter that passes few makes for a long search, which `signal` ends. */
 export async function readHistory(
   log: Log,
   selection: Selection,
   start: Start,
   given: unknown = 100,
+  signal?: AbortSignal,
 ): Promise<History<Entry>> {
   const limit = checkInteger(given, "limit", 1, 10_000);
   const history: History<Entry> = { events: [], cursor: "cursor" in start ? start.cursor : 0, gap: false, more: true };
   let bytes = 0;
   // One more than asked for tells whether there is more. Filters may pass few, so later pages are larger.
-  for (let size = limit + 1; history.more; size *= 4) {
+  for (let size = limit + 1; history.more && !signal?.aborted; size *= 4) {
     const step = await stepForward(log, selection, history.cursor, 0, Math.min(size, PAGE_EVENTS));
     if (step.gap) history.gap ||= start.kind === "cursor" || (start.kind === "time" && step.trimmed > 0);
     for (const entry of step.entries) {

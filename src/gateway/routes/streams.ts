@@ -69,7 +69,8 @@ export const streamRoutes: Route[] = [
       const selection = select(exchange);
       const start = parseStart(query.since, undefined);
       await bus.parts.sequencer.catchUp();
-      const { events, cursor, gap, more } = await readHistory(bus.parts.log, selection, start, query.limit);
+      const { signal } = exchange.c.req.raw;
+      const { events, cursor, gap, more } = await readHistory(bus.parts.log, selection, start, query.limit, signal);
       return new JsonText(
         `{"events":[${events.map(stringifyEntry).join(",")}],"cursor":${cursor},"gap":${gap},"more":${more}}`,
       );
