@@ -74,7 +74,11 @@ comment on function pgcast.publish is 'Publishes an event when this transaction 
 create or replace function pgcast.ring_if_asleep() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
-  if not pg_try_advisory_xact_lock_shared(pgcast.lock_space(), pgcast.lock_number('bell')) then
+  if pg_try_advisory_xact_lock_shared(pgcast.lock_space(), pgcast.lock_number('bell')) then
+    return null;
+  end if;
+  -- Postgres refuses to prepare a transaction that has notified, so a two-phase commit is left to the poll.
+  if (left(current_query(), 200) ~* '^\s*prepare\s+transaction\M') is not true then
     perform pgcast.announce('bell');
   end if;
   return null;

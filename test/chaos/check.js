@@ -1,7 +1,7 @@
 // Judges a recorded history. It shares no code with pgcast.
 
 /** Which topics each queue of the harness is bound to. */
-const QUEUES = { plain: /^orders\./, transactional: /^orders\.eu\./ };
+export const QUEUES = { plain: /^orders\./, transactional: /^orders\.eu\./ };
 
 /** What the harness records. `log`, `ledger` and `effects` are read from the database at the end. */
 export function emptyHistory() {

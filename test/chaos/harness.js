@@ -10,7 +10,7 @@ import { startWorld } from "./world.js";
  * Runs traffic under faults for `minutes`, or for a number of `rounds`, and checks what happened.
  * The seed fixes the database's defaults, the faults, their victims and the data, though not the machine's timing.
  */
-export function runChaos({ seed, minutes, rounds = Number.POSITIVE_INFINITY, only, say = () => {} }) {
+export function runChaos({ seed, minutes, rounds = Number.POSITIVE_INFINITY, only, restMs = 200, say = () => {} }) {
   const random = createRandom(seed, "schedule");
   const defaults = {
     synchronous_commit: random.pick(["on", "off"]),
@@ -18,7 +18,7 @@ export function runChaos({ seed, minutes, rounds = Number.POSITIVE_INFINITY, onl
   };
   say(`database defaults: ${JSON.stringify(defaults)}`);
 
-  return underTraffic({ seed, defaults, restMs: 200 }, async ({ world, publishers, progress, history }) => {
+  return underTraffic({ seed, defaults, restMs }, async ({ world, publishers, progress, history }) => {
     const deadline = performance.now() + (minutes ?? Number.POSITIVE_INFINITY) * 60_000;
     let number = 0;
     for (const round of schedule(random, only)) {

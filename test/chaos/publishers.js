@@ -1,4 +1,5 @@
 import { rawJson } from "../../dist/index.js";
+import { QUEUES } from "./check.js";
 import { createRandom } from "./random.js";
 import { pause } from "./waiting.js";
 
@@ -14,6 +15,8 @@ const VALUES = [
   `"${"long ".repeat(400)}"`,
 ];
 const HTTP_TIMEOUT_MS = 15_000;
+/** Publishers rest beyond this, so that a busy machine slows a run down and does not bury it. */
+const MAX_BACKLOG = 20;
 
 class Rollback extends Error {}
 
@@ -23,6 +26,8 @@ export class Publishers {
   #history;
   #seed;
   #tokens = 0;
+  #owed = new Map();
+  #handled = 0;
 
   constructor(world, history, seed) {
     this.#world = world;
@@ -41,6 +46,7 @@ export class Publishers {
     const loop = async (way, name) => {
       const random = createRandom(this.#seed, name);
       while (!signal.aborted) {
+        while (this.#backlog() > MAX_BACKLOG && !signal.aborted) await pause(100, signal);
         await ways[way](this.#draft(way, random), random);
         if (way === "library" && random.chance(0.2)) await this.#poison();
         await pause(random.between(0, restMs), signal);
@@ -68,6 +74,14 @@ export class Publishers {
     await waited;
   }
 
+  /** How many acknowledged events the slower queue has yet to deliver. */
+  #backlog() {
+    const { handled } = this.#history;
+    for (const { queue, token } of handled.slice(this.#handled)) if (queue === "transactional") this.#owed.delete(token);
+    this.#handled = handled.length;
+    return [...this.#owed.values()].filter(({ outcome }) => outcome === "committed").length;
+  }
+
   #draft(way, random) {
     const events = Array.from({ length: random.pick([1, 1, 1, 2, 4]) }, () =>
       this.#event(random.pick(TOPICS), random.pick(VALUES)),
@@ -83,6 +97,7 @@ export class Publishers {
   #record(way, events) {
     const write = { way, events, outcome: "unknown", beganAt: performance.now() };
     this.#history.writes.push(write);
+    for (const { topic, token } of events) if (QUEUES.transactional.test(topic)) this.#owed.set(token, write);
     return write;
   }
 

@@ -9,8 +9,8 @@ const SELECTIONS = [
   { patterns: ["*.*.created", "chat.*"], matches: /\.created$|^chat\./ },
   { patterns: ["orders.eu.*", "orders.#", "metrics"], matches: /^orders\.|^metrics$/ },
 ];
-/** Three heartbeats. */
-const SILENCE_MS = 3000;
+/** Several heartbeats. */
+const SILENCE_MS = 5000;
 
 /** Starts readers from `since`, each recording what it gets in `history.readers`. Resolves once `signal` has ended them. */
 export function runReaders(world, history, { seed, since, signal }) {

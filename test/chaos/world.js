@@ -16,7 +16,7 @@ const POSTGRES = {
   max_wal_size: "48MB",
   min_wal_size: "32MB",
 };
-const QUEUE = { lease: "2s", maxAttempts: 1000, backoffMin: "50ms", backoffMax: "200ms" };
+const QUEUE = { lease: "4s", maxAttempts: 1000, backoffMin: "50ms", backoffMax: "200ms" };
 
 /**
  * A primary with a synchronous replica, three gateways, two workers and a bus in this process. Each reaches the

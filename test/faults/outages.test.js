@@ -3,10 +3,10 @@ import { expect, test } from "vitest";
 import { freshDatabase } from "../support/database.js";
 import { openBus, startGateway } from "../support/gateway.js";
 import { call, liveStream } from "../support/stream.js";
-import { clusterOfThisFile, follow, NO_POLL, openPool, range, retrying, setDefault } from "./setup.js";
+import { clusterOfThisFile, follow, leaveOpen, NO_POLL, openPool, range, retrying, setDefault } from "./setup.js";
 
 // With the background flush this slow, a crash takes back whatever did not ask to be flushed.
-const running = clusterOfThisFile({ wal_writer_delay: "10s", bgwriter_lru_maxpages: 0, autovacuum: "off" });
+const running = clusterOfThisFile({ wal_writer_delay: "10s", bgwriter_lru_maxpages: 0, autovacuum: "off", max_prepared_transactions: 1 });
 
 async function withoutSynchronousCommit() {
   const cluster = await running();
@@ -39,6 +39,22 @@ test("after ten seconds without Postgres the first publish works, and notificati
   await openPool(url)`select pgcast.publish('news', '"later"')`;
   await expect.poll(() => [stream.data, worked]).toEqual(Array(2).fill(["at once", "later"]));
   expect(stream.frames.map(({ event }) => event)).not.toContain("pgcast:gap");
+});
+
+test("an event in a prepared transaction outlives a crash, and appears once that commits", async () => {
+  const cluster = await running();
+  const { url, sql } = await freshDatabase(cluster);
+  const seen = await follow(await openBus(url));
+  const asleep = () => sql`select from pg_locks where locktype = 'advisory' and objid = pgcast.lock_number('bell')::oid`;
+  await expect.poll(asleep).toHaveLength(1);
+  const end = await leaveOpen(sql, (tx) => tx`select pgcast.publish('news', '"prepared"')`);
+  await end("prepare transaction 'first phase'");
+  await cluster.crash().then(cluster.start);
+
+  await openPool(url)`select pgcast.publish('news', '"meanwhile"')`;
+  await expect.poll(() => seen.data).toEqual(["meanwhile"]);
+  await openPool(url)`commit prepared 'first phase'`;
+  await expect.poll(() => seen.data).toEqual(["meanwhile", "prepared"]);
 });
 
 test("a bus closes while Postgres is down, with a worker and a subscriber", async () => {
