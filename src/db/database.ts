@@ -3,7 +3,7 @@ import { coalesce } from "../model/coalesce.ts";
 import { PgcastError } from "../model/errors.ts";
 import { Semaphore } from "../model/semaphore.ts";
 import { sleep } from "../model/wakeup.ts";
-import { cancel, Overdue, within } from "./deadline.ts";
+import { cancel, Overdue, withCancel, within } from "./deadline.ts";
 import { explain, fromRefusal, isReadOnly, neverSent, sqlState } from "./failure.ts";
 import { MAX_BACKOFF_S, type Pool } from "./pool.ts";
 import { inSchema } from "./schema.ts";
@@ -84,7 +84,7 @@ export class Database {
 
   /** Runs a statement that cannot be in a transaction. `signal` cancels it. */
   async command(text: string, timeout: number, signal: AbortSignal): Promise<void> {
-    const pending = run(this.link.sql, text, [], false);
+    const pending = this.#safeToCancel(run(this.link.sql, text, [], false));
     const stop = (): void => cancel(pending);
     signal.addEventListener("abort", stop);
     try {
@@ -133,11 +133,17 @@ export class Database {
     await this.link.end();
   }
 
+  /** Two cancel requests at once crash PgBouncer 1.18, so behind a pooler a statement ends only with its connection. */
+  #safeToCancel(pending: Pending): Pending {
+    return this.link.pooled ? withCancel(pending, () => {}) : pending;
+  }
+
   async #onPool(text: string, values: Row, prepare: boolean, timeout: number, retried = false): Promise<Row[]> {
     const { sql, pool } = this.link;
     const plain = this.#readCommitted;
     try {
-      return await within(timeout, plain ? run(sql, text, values, prepare) : runCommitted(sql, text, values, prepare));
+      const pending = plain ? run(sql, text, values, prepare) : runCommitted(sql, text, values, prepare);
+      return await within(timeout, this.#safeToCancel(pending));
     } catch (error) {
       if (plain && sqlState(error) === "40001") {
         // The default isolation level has changed since connecting.
@@ -162,8 +168,7 @@ function runCommitted(sql: Sql, text: string, values: Row, prepare: boolean): Pe
     statement = run(tx, text, values, prepare);
     return (await Promise.all([limit, statement]))[1];
   });
-  // biome-ignore lint/suspicious/noThenProperty: stands in for the driver's query, which is a thenable
-  return { then: transaction.then.bind(transaction), cancel: () => (statement ?? transaction).cancel?.() };
+  return withCancel(transaction, () => (statement ?? transaction).cancel?.());
 }
 
 /** Whether the pool's other connections probably fail in the same way, where new ones might not. */

@@ -46,6 +46,11 @@ export function cancel(pending: Pending): void {
   Promise.resolve(pending.cancel?.()).catch(() => {});
 }
 
+/** The same query, with another way to cancel it. */
+export function withCancel(pending: Pending, how: () => unknown): Pending {
+  return Object.assign(Promise.resolve().then(() => pending), { cancel: how });
+}
+
 async function answersCancel(pending: Pending): Promise<boolean> {
   const settled = new AbortController();
   let answered = false;

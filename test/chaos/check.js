@@ -68,7 +68,7 @@ function* ordered({ writes, readers }, logged) {
   }
 }
 
-function* complete({ readers, log }) {
+function* complete({ readers, log, trims }) {
   for (const { name, matches, events, gaps, refusal } of readers) {
     const due = new Set(log.filter(({ topic }) => matches.test(topic)).map(({ id }) => id));
     const seen = new Set();
@@ -77,9 +77,11 @@ function* complete({ readers, log }) {
       else if (!due.has(id)) yield `${name} got ${id}, which is not in the log or does not match`;
       seen.add(id);
     }
-    for (const id of due) if (!seen.has(id)) yield `${name} never got ${id}`;
-    // No fault of the harness removes history, so a gap is a false alarm.
-    for (const reason of gaps) yield `${name} was told of a gap (${reason})`;
+    // A gap excuses what lies between the events on either side of it.
+    const told = (id) => gaps.some(({ at }) => id > (events[at - 1]?.id ?? 0) && id < events[at]?.id);
+    for (const id of due) if (!seen.has(id) && !told(id)) yield `${name} never got ${id}`;
+    // No fault of the harness removes history. Only a short retention does.
+    for (const { reason } of gaps) if (!trims || reason !== "trimmed") yield `${name} was told of a gap (${reason})`;
     if (refusal) yield `${name} got a status that ends an EventSource: ${refusal}`;
   }
 }

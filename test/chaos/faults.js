@@ -85,6 +85,8 @@ export const FAULTS = {
       await terminate(world.sql);
       await pause(random.between(500, 2000));
       await readOnly("off");
+      // PgBouncer would keep its read-only connections for an hour.
+      await terminate(world.sql);
     },
   },
 

@@ -43,11 +43,12 @@ export function runChaos({ seed, minutes, rounds = Number.POSITIVE_INFINITY, onl
 }
 
 /** Starts the world and its traffic, runs `scenario`, lets everything drain, and returns `{ history, violations }`. */
-export async function underTraffic({ seed, defaults = {}, restMs, readLog = readWholeLog }, scenario) {
-  const history = { ...emptyHistory(), faults: [], slowestRecovery: 0 };
+export async function underTraffic({ seed, defaults = {}, restMs, retention }, scenario) {
+  const history = { ...emptyHistory(), trims: retention !== undefined, faults: [], slowestRecovery: 0 };
   const cleanups = [];
   try {
     const world = await startWorld(history, defaults, cleanups);
+    if (retention) await trimBehindCopy(world, retention);
     const publishers = new Publishers(world, history, seed);
     const [writing, reading] = [new AbortController(), new AbortController()];
     const note = (error) => void history.mishaps.push(`${error.message} ${error.cause?.message ?? ""}`);
@@ -66,7 +67,7 @@ export async function underTraffic({ seed, defaults = {}, restMs, readLog = read
     await readers;
 
     const tokens = async (table) => (await world.sql`select token from ${world.sql(table)}`).map(({ token }) => token);
-    history.log = await readLog(world, history);
+    history.log = await readLog(world.sql, retention ? "log_copy" : "pgcast.log");
     history.ledger = await tokens("ledger");
     history.effects = await tokens("effects");
     return { history, violations: check(history) };
@@ -75,8 +76,11 @@ export async function underTraffic({ seed, defaults = {}, restMs, readLog = read
   }
 }
 
-/** Waits until a new event has reached every reader, both queues, and the history of each gateway that is not frozen. */
+/** Waits until each gateway that is not frozen has published, and a newer event has reached every reader and queue. */
 async function awaitProgress(world, publishers, history) {
+  for (const gateway of world.gateways.filter(({ frozen }) => !frozen)) {
+    await until(`${gateway.name} to publish`, () => gateway.frozen || publishers.probeThrough(gateway).then(() => true));
+  }
   const from = history.readers.map(({ events }) => events.length);
   const handledFrom = history.handled.length;
   const token = await until("a publish to commit", () => publishers.probe());
@@ -92,10 +96,6 @@ async function awaitProgress(world, publishers, history) {
     () => `${token} to reach ${missing().join(", ")}`,
     () => missing().length === 0,
   );
-  for (const gateway of world.gateways) {
-    const ask = () => fetch(`${gateway.base}/cursor`, { signal: AbortSignal.timeout(15_000) });
-    await until(`${gateway.name} to answer`, async () => gateway.frozen || (await (await ask()).json()).cursor);
-  }
 }
 
 async function drain(world, progress) {
@@ -103,8 +103,18 @@ async function drain(world, progress) {
   await until("the queues to empty", async () => (await world.sql`select from pgcast.queued limit 1`).length === 0);
 }
 
-async function readWholeLog({ sql }) {
-  const rows = await sql`select id, topic, data::text as json from pgcast.log where topic not like '$%' order by id`;
+/** Sets a short retention, and keeps a copy of the whole log for the checker. */
+async function trimBehindCopy({ sql, bus }, retention) {
+  await sql.unsafe(`
+    create table log_copy (like pgcast.log);
+    create function copy_log() returns trigger language plpgsql
+    as 'begin insert into public.log_copy select new.*; return null; end';
+    create trigger copy_log after insert on pgcast.log for each row execute function copy_log()`);
+  await bus.setRetention(null, retention);
+}
+
+async function readLog(sql, table) {
+  const rows = await sql.unsafe(`select id, topic, data::text as json from ${table} where topic not like '$%' order by id`);
   return rows.map(({ id, topic, json }) => ({ id: Number(id), topic, json }));
 }
 
@@ -121,6 +131,7 @@ export function countsOf({ writes, log, readers, handled, faults, slowestRecover
     "events in the log": log.length,
     "stream deliveries": sum(readers, (reader) => reader.events.length),
     "stream connections": sum(readers, (reader) => reader.connections),
+    "gaps told": sum(readers, (reader) => reader.gaps.length),
     "handler runs": handled.length,
     "slowest recovery, s": Number(slowestRecovery.toFixed(1)),
   };

@@ -39,7 +39,7 @@ export class Publishers {
   async run(restMs, signal) {
     const ways = {
       library: (write) => this.#retrying(write, signal, () => this.#byLibrary(write)),
-      http: (write, random) => this.#retrying(write, signal, () => this.#byHttp(write, random)),
+      http: (write, random) => this.#retrying(write, signal, () => this.#byHttp(write, random.pick(this.#world.gateways))),
       sql: (write, random) => this.#inTransaction(write, random, (tx) => this.#bySql(write, tx)),
       tx: (write, random) => this.#inTransaction(write, random, (tx) => this.#byLibrary(write, tx)),
     };
@@ -60,6 +60,13 @@ export class Publishers {
     const write = this.#record("probe", [this.#event("orders.eu.created", "null")]);
     await this.#commit(write, (tx) => this.#bySql(write, tx));
     return write.outcome === "committed" ? write.events[0].token : undefined;
+  }
+
+  /** Publishes one event through this gateway, or throws. */
+  async probeThrough(gateway) {
+    const write = this.#record("probe", [this.#event("metrics", "null")]);
+    [write.events[0].id] = await this.#byHttp(write, gateway);
+    Object.assign(write, { outcome: "committed", endedAt: performance.now() });
   }
 
   /** Publishes with a key in a transaction, and keeps that open until `meanwhile` is done. */
@@ -152,9 +159,9 @@ export class Publishers {
     return (await this.#world.bus.publishBatch(batch, { tx })).map(({ id }) => id);
   }
 
-  async #byHttp({ events }, random) {
+  async #byHttp({ events }, gateway) {
     const items = events.map(({ topic, json, token }) => `{"topic":"${topic}","key":"${token}","data":${json}}`);
-    const answer = await fetch(`${random.pick(this.#world.gateways).base}/events`, {
+    const answer = await fetch(`${gateway.base}/events`, {
       method: "POST",
       headers: { "content-type": "application/json" },
       body: `[${items}]`,

@@ -29,7 +29,7 @@ export function runReaders(world, history, { seed, since, signal }) {
 }
 
 async function inProcess(bus, reader, since, signal) {
-  const onGap = ({ reason }) => reader.gaps.push(reason);
+  const onGap = ({ reason }) => reader.gaps.push({ reason, at: reader.events.length });
   for await (const { id, topic, json } of bus.subscribe(reader.patterns, { since, signal, onGap })) {
     reader.events.push({ id, topic, json });
   }
@@ -51,7 +51,7 @@ async function roam(gateways, reader, random, since, signal) {
         if (visit.signal.aborted) return;
         silence.refresh();
         cursor = id ?? cursor;
-        if (event === "pgcast:gap") reader.gaps.push(JSON.parse(data).reason);
+        if (event === "pgcast:gap") reader.gaps.push({ ...JSON.parse(data), at: reader.events.length });
         if (!event) {
           const json = data.slice(data.indexOf('"data":') + 7, data.lastIndexOf(',"headers":'));
           reader.events.push({ id: Number(id), topic: JSON.parse(data).topic, json });

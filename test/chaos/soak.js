@@ -12,11 +12,9 @@ const SLACK = { heap: 512, timers: 5, connections: 3, table: 256 };
 export async function runSoak({ seed, minutes, say = () => {} }) {
   const samples = [];
   let churned = 0;
-  // Retention has trimmed the log, so the reader that never left stands in for it.
-  const readLog = (_world, { readers }) => readers[0].events;
 
-  const result = await underTraffic({ seed, restMs: 500, readLog }, async ({ world }) => {
-    await world.bus.setRetention(null, "1m");
+  const result = await underTraffic({ seed, restMs: 600, retention: "1m" }, async ({ world }) => {
+    const startedAt = performance.now();
     const done = new AbortController();
     const churners = Array.from({ length: CHURNERS }, async (_, index) => {
       const random = createRandom(seed, `churner ${index}`);
@@ -24,7 +22,7 @@ export async function runSoak({ seed, minutes, say = () => {} }) {
     });
     try {
       while (samples.length < SAMPLES) {
-        await pause((minutes * 60_000) / SAMPLES);
+        await pause(Math.max(0, startedAt + ((samples.length + 1) * minutes * 60_000) / SAMPLES - performance.now()));
         // Keys last a day. Here a minute stands for that.
         await world.sql`update pgcast.keys set expires_at = now() where expires_at < now() + interval '23:59'`;
         samples.push(await measure(world));

@@ -71,7 +71,10 @@ export async function startWorld(history, defaults, cleanups) {
 
   const toPrimary = await proxy(primary.port);
   const pooler = PGBOUNCER && (await startPgBouncer(atPorts(primary.url, toPrimary.port)));
-  if (pooler) cleanups.push(pooler.stop);
+  if (pooler) {
+    cleanups.push(pooler.stop);
+    pooler.ended.then((log) => log.includes("SIGTERM") || history.mishaps.push(`PgBouncer ended by itself: ${log}`));
+  }
 
   const gateways = [];
   for (const targets of [ports, ports, pooler ? [pooler.port] : ports]) {

@@ -11,7 +11,7 @@ export const PGBOUNCER = findProgram("pgbouncer", "PGCAST_TEST_PGBOUNCER");
 // Stops the program once standard input ends, which it does however this process dies.
 const TETHER = 'exec 3<&0; ( (read line <&3; kill $$) >/dev/null 2>&1 & ); exec "$@"';
 
-/** PgBouncer in transaction mode in front of the database at `url`: `{ url, port, stop }`. */
+/** PgBouncer in transaction mode in front of the database at `url`: `{ url, port, ended, stop }`. */
 export async function startPgBouncer(url, { poolSize = 5 } = {}) {
   const target = new URL(url);
   const port = await freePort();
@@ -36,17 +36,16 @@ default_pool_size = ${poolSize}
 server_round_robin = 1
 server_login_retry = 1
 log_connections = 0
-log_disconnections = 0
 ${asRoot ? "user = nobody" : ""}
 `,
   );
 
   const child = spawn("/bin/sh", ["-c", TETHER, "tether", PGBOUNCER, config], { stdio: ["pipe", "ignore", "pipe"] });
   const exited = once(child, "exit");
+  let output = "";
   await new Promise((resolve, reject) => {
-    let output = "";
     child.stderr.on("data", (text) => {
-      output = (output + text).slice(-4096);
+      output = (output + text).slice(-16_384);
       if (output.includes("process up")) resolve();
     });
     exited.then(() => reject(new Error(`PgBouncer did not start: ${output}`)));
@@ -54,6 +53,8 @@ ${asRoot ? "user = nobody" : ""}
   return {
     url: atPorts(url, port),
     port,
+    /** Resolves to the end of its log once it has ended. */
+    ended: exited.then(() => output),
     async stop() {
       child.stdin.end();
       await exited;

@@ -10,7 +10,7 @@ async function behindPgBouncer(isolation = "read committed") {
   await setDefault(sql, "default_transaction_isolation", isolation);
   const pooler = await startPgBouncer(url, { poolSize: 3 });
   onTestFinished(pooler.stop);
-  return { direct: url, pooled: pooler.url, sql };
+  return { direct: url, pooled: pooler.url, sql, pooler };
 }
 
 describe.skipIf(!PGBOUNCER)("behind PgBouncer in transaction mode", () => {
@@ -49,8 +49,8 @@ describe.skipIf(!PGBOUNCER)("behind PgBouncer in transaction mode", () => {
     ).toHaveLength(0);
   });
 
-  test("a bus gets over the loss of the connections on either side", async () => {
-    const { pooled, sql } = await behindPgBouncer("repeatable read");
+  test("a bus gets over the loss of the connections on either side, and sends no cancel request", async () => {
+    const { pooled, sql, pooler } = await behindPgBouncer("repeatable read");
     const proxy = await proxyTo(pooled);
     const bus = await openBus(proxy.url);
     const seen = await follow(bus);
@@ -59,5 +59,8 @@ describe.skipIf(!PGBOUNCER)("behind PgBouncer in transaction mode", () => {
       await retrying(() => bus.publish("news", n, { key: `${n}` }));
     }
     await expect.poll(() => seen.data).toEqual(range(3));
+    await bus.close();
+    await pooler.stop();
+    expect(await pooler.ended).not.toContain("cancel");
   });
 });
