@@ -84,11 +84,12 @@ export class Database {
 
   /** Runs a statement that cannot be in a transaction. `signal` cancels it. */
   async command(text: string, timeout: number, signal: AbortSignal): Promise<void> {
+    if (signal.aborted) return;
     const pending = this.#safeToCancel(run(this.link.sql, text, [], false));
     const stop = (): void => cancel(pending);
     signal.addEventListener("abort", stop);
     try {
-      if (!signal.aborted) await within(timeout, pending);
+      await within(timeout, pending);
     } catch (error) {
       if (!signal.aborted) throw explain(error, this.link.address);
     } finally {

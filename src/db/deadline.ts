@@ -48,7 +48,10 @@ export function cancel(pending: Pending): void {
 
 /** The same query, with another way to cancel it. */
 export function withCancel(pending: Pending, how: () => unknown): Pending {
-  return Object.assign(Promise.resolve().then(() => pending), { cancel: how });
+  return Object.assign(
+    Promise.resolve().then(() => pending),
+    { cancel: how },
+  );
 }
 
 async function answersCancel(pending: Pending): Promise<boolean> {

@@ -3,10 +3,11 @@ import type { Sql } from "postgres";
 /** The longest that the driver waits between two attempts to connect. */
 export const MAX_BACKOFF_S = 0.2;
 
-/** How long a replaced pool may finish its statements. Also the least time between two replacements. */
-const GRACE_MS = 2000;
+const MIN_POOL_AGE_MS = 2000;
+/** How long a replaced pool may finish its statements. The server may be merely overloaded, and then none should fail. */
+const GRACE_MS = 10_000;
 /** A transaction may be healthy and merely long, so a replaced pool waits this many graces for it. */
-const TRANSACTION_GRACES = 15;
+const TRANSACTION_GRACES = 3;
 const END_TIMEOUT_S = 2;
 
 /**
@@ -28,7 +29,7 @@ export class Pool {
 
   /** Sends all later work to new connections, unless that has happened since `suspect` was the pool. */
   replace(suspect: Sql): void {
-    if (this.#ended || suspect !== this.sql || performance.now() < this.#replacedAt + GRACE_MS) return;
+    if (this.#ended || suspect !== this.sql || performance.now() < this.#replacedAt + MIN_POOL_AGE_MS) return;
     this.#replacedAt = performance.now();
     this.sql = this.#create();
     void suspect.close();

@@ -79,7 +79,10 @@ export async function underTraffic({ seed, defaults = {}, restMs, retention }, s
 /** Waits until each gateway that is not frozen has published, and a newer event has reached every reader and queue. */
 async function awaitProgress(world, publishers, history) {
   for (const gateway of world.gateways.filter(({ frozen }) => !frozen)) {
-    await until(`${gateway.name} to publish`, () => gateway.frozen || publishers.probeThrough(gateway).then(() => true));
+    await until(
+      `${gateway.name} to publish`,
+      () => gateway.frozen || publishers.probeThrough(gateway).then(() => true),
+    );
   }
   const from = history.readers.map(({ events }) => events.length);
   const handledFrom = history.handled.length;
@@ -114,7 +117,9 @@ async function trimBehindCopy({ sql, bus }, retention) {
 }
 
 async function readLog(sql, table) {
-  const rows = await sql.unsafe(`select id, topic, data::text as json from ${table} where topic not like '$%' order by id`);
+  const rows = await sql.unsafe(
+    `select id, topic, data::text as json from ${table} where topic not like '$%' order by id`,
+  );
   return rows.map(({ id, topic, json }) => ({ id: Number(id), topic, json }));
 }
 

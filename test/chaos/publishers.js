@@ -39,7 +39,8 @@ export class Publishers {
   async run(restMs, signal) {
     const ways = {
       library: (write) => this.#retrying(write, signal, () => this.#byLibrary(write)),
-      http: (write, random) => this.#retrying(write, signal, () => this.#byHttp(write, random.pick(this.#world.gateways))),
+      http: (write, random) =>
+        this.#retrying(write, signal, () => this.#byHttp(write, random.pick(this.#world.gateways))),
       sql: (write, random) => this.#inTransaction(write, random, (tx) => this.#bySql(write, tx)),
       tx: (write, random) => this.#inTransaction(write, random, (tx) => this.#byLibrary(write, tx)),
     };
@@ -84,7 +85,8 @@ export class Publishers {
   /** How many acknowledged events the slower queue has yet to deliver. */
   #backlog() {
     const { handled } = this.#history;
-    for (const { queue, token } of handled.slice(this.#handled)) if (queue === "transactional") this.#owed.delete(token);
+    for (const { queue, token } of handled.slice(this.#handled))
+      if (queue === "transactional") this.#owed.delete(token);
     this.#handled = handled.length;
     return [...this.#owed.values()].filter(({ outcome }) => outcome === "committed").length;
   }

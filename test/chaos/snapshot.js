@@ -49,7 +49,9 @@ async function measure() {
       const [[[plan]]] = await sql.unsafe(`explain (analyze, buffers, format json) select * from ${call}`).values();
       runs.push(plan);
     }
-    const { Plan, "Execution Time": time } = runs.sort((a, b) => a["Execution Time"] - b["Execution Time"])[TIMINGS >> 1];
+    const { Plan, "Execution Time": time } = runs.sort((a, b) => a["Execution Time"] - b["Execution Time"])[
+      TIMINGS >> 1
+    ];
     row[`${name}, pages`] = Plan["Shared Hit Blocks"] + Plan["Shared Read Blocks"];
     row[`${name}, ms`] = time;
   }

@@ -6,7 +6,12 @@ import { call, liveStream } from "../support/stream.js";
 import { clusterOfThisFile, follow, leaveOpen, NO_POLL, openPool, range, retrying, setDefault } from "./setup.js";
 
 // With the background flush this slow, a crash takes back whatever did not ask to be flushed.
-const running = clusterOfThisFile({ wal_writer_delay: "10s", bgwriter_lru_maxpages: 0, autovacuum: "off", max_prepared_transactions: 1 });
+const running = clusterOfThisFile({
+  wal_writer_delay: "10s",
+  bgwriter_lru_maxpages: 0,
+  autovacuum: "off",
+  max_prepared_transactions: 1,
+});
 
 async function withoutSynchronousCommit() {
   const cluster = await running();
@@ -45,7 +50,8 @@ test("an event in a prepared transaction outlives a crash, and appears once that
   const cluster = await running();
   const { url, sql } = await freshDatabase(cluster);
   const seen = await follow(await openBus(url));
-  const asleep = () => sql`select from pg_locks where locktype = 'advisory' and objid = pgcast.lock_number('bell')::oid`;
+  const asleep = () =>
+    sql`select from pg_locks where locktype = 'advisory' and objid = pgcast.lock_number('bell')::oid`;
   await expect.poll(asleep).toHaveLength(1);
   const end = await leaveOpen(sql, (tx) => tx`select pgcast.publish('news', '"prepared"')`);
   await end("prepare transaction 'first phase'");
