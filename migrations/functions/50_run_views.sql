@@ -9,10 +9,15 @@ select id, workflow, status, key, parent_id as parent, error,
   pgcast.iso(created_at) as "createdAt", pgcast.iso(started_at) as "startedAt", pgcast.iso(finished_at) as "finishedAt"
 from pgcast.runs;
 
-create or replace view pgcast.step_summaries as
-select run_id as run, name, kind, status, label as "group", total, attempt, after, child_id as child, error,
-  pgcast.iso(started_at) as "startedAt", pgcast.iso(finished_at) as "finishedAt", pgcast.iso(wake_at) as "wakeAt"
-from pgcast.steps;
+create or replace function pgcast.summarize_step(s pgcast.steps)
+returns table (
+  run bigint, name text, kind text, status text, "group" text, total integer, attempt integer, after text, child bigint,
+  error json, "startedAt" text, "finishedAt" text, "wakeAt" text
+)
+language sql stable as $$
+  select s.run_id, s.name, s.kind, s.status, s.label, s.total, s.attempt, s.after, s.child_id,
+    s.error, pgcast.iso(s.started_at), pgcast.iso(s.finished_at), pgcast.iso(s.wake_at)
+$$;
 
 create or replace function pgcast.publish_system(topic text, data json) returns boolean
 language plpgsql as $$
@@ -33,12 +38,26 @@ begin
   return null;
 end $$;
 
-create or replace function pgcast.publish_step() returns trigger
-language plpgsql as $$
+-- Does what pgcast.stage does, for many steps in one statement.
+create or replace function pgcast.publish_steps() returns trigger
+language plpgsql set plan_cache_mode = force_generic_plan as $$
+declare
+  routed boolean := (select min(anchor) from pgcast.bindings) is not null;
+  changed pgcast.steps[] := array[new];
 begin
-  perform pgcast.publish_system(format('$workflow.%s.%s.step.%s', r.workflow, r.id, new.status), to_json(step))
-  from pgcast.runs r, pgcast.step_summaries step
-  where r.id = new.run_id and step.run = new.run_id and step.name = new.name;
+  if tg_level = 'STATEMENT' then
+    changed := array(select added::pgcast.steps from added);
+  end if;
+  insert into pgcast.outbox (topic, data, headers, size, wake)
+  select topic, data, '{}', octet_length(data::text) + 2, case when routed then pgcast.route(
+    json_populate_record(null::pgcast.event_draft, json_build_object('topic', topic, 'data', data::text, 'headers', '{}'))
+  ) end
+  from (
+    select to_json(step) as data,
+      '$workflow.' || (select workflow from pgcast.runs where id = s.run_id) || '.' || s.run_id || '.step.' || s.status as topic
+    from unnest(changed) as s, pgcast.summarize_step(s) as step
+    offset 0
+  ) as event;
   return null;
 end $$;
 
@@ -49,10 +68,10 @@ create or replace trigger publish_changed after update on pgcast.runs
 for each row when (old.status <> new.status) execute function pgcast.publish_run();
 
 create or replace trigger publish_new after insert on pgcast.steps
-for each row execute function pgcast.publish_step();
+referencing new table as added for each statement execute function pgcast.publish_steps();
 
 create or replace trigger publish_changed after update on pgcast.steps
-for each row when (old.status <> new.status or old.attempt <> new.attempt) execute function pgcast.publish_step();
+for each row when (old.status <> new.status or old.attempt <> new.attempt) execute function pgcast.publish_steps();
 
 create or replace function pgcast.find_run(run bigint) returns pgcast.runs
 language plpgsql stable as $$
@@ -99,7 +118,7 @@ begin
       select *, r.input, r.output,
         array(
           select to_json(step)
-          from pgcast.steps s, lateral (select *, s.result from pgcast.step_summaries v where v.run = r.id and v.name = s.name) as step
+          from pgcast.steps s, lateral (select *, s.result from pgcast.summarize_step(s)) as step
           where s.run_id = r.id
           order by s.started_at, s.turn, s.name
         ) as steps,

@@ -1,14 +1,12 @@
 -- What a worker does with a run. Each function locks the run and only then checks the lease. A worker that takes the
 -- lease over locks the run before it reads the steps, so it sees all that its predecessor will ever record.
 
-create or replace function pgcast.holds_lease(message bigint, receipt text) returns boolean
-language plpgsql as $$
-begin
-  return exists (
-    select from pgcast.queued
-    where id = message and durable and id || '-' || lease_token = receipt and lease_ends_at > clock_timestamp()
-  );
-end $$;
+-- Has a row if `receipt` is a live lease on the message.
+create or replace function pgcast.lease_held(message bigint, receipt text) returns setof boolean
+language sql stable as $$
+  select true from pgcast.queued
+  where id = message and durable and id::text || '-' || lease_token::text = receipt and lease_ends_at > statement_timestamp()
+$$;
 
 -- Locks a run, and returns it if `receipt` is the lease on its own message.
 create or replace function pgcast.lock_run(run bigint, receipt text) returns pgcast.runs
@@ -18,7 +16,7 @@ declare
 begin
   perform pgcast.commit_durably();
   select * into r from pgcast.runs where id = run for no key update;
-  return case when pgcast.holds_lease(r.message_id, receipt) then r end;
+  return case when exists (select from pgcast.lease_held(r.message_id, receipt)) then r end;
 end $$;
 
 -- What a replay needs of a step. The result stays text, so that it is parsed just as the first run parsed it.
@@ -42,7 +40,7 @@ begin
   select * into r from pgcast.runs where id = run and workflow = wanted for no key update;
   if not found or r.message_id is distinct from message and r.status <> 'waiting' then
     return '"stale"';
-  elsif not pgcast.holds_lease(message, receipt) then
+  elsif not exists (select from pgcast.lease_held(message, receipt)) then
     return '"lost"';
   elsif r.deadline <= clock_timestamp() then
     perform pgcast.time_out(r);
@@ -68,15 +66,15 @@ begin
 end $$;
 
 -- Starts the child run of a step, and returns its id, or null if its workflow is not known.
-create or replace function pgcast.open_child(run bigint, draft pgcast.step_draft) returns bigint
+create or replace function pgcast.open_child(run bigint, step text, draft json) returns bigint
 language plpgsql as $$
 declare
-  child pgcast.run_draft := json_populate_record(null::pgcast.run_draft, draft.awaits);
+  child pgcast.run_draft := json_populate_record(null::pgcast.run_draft, draft);
 begin
   if child.retention is null and not exists (select from pgcast.workflows where name = child.workflow) then
     return null;
   end if;
-  return (pgcast.open_run(child, pgcast.find_run(run), draft.name)).id;
+  return (pgcast.open_run(child, pgcast.find_run(run), step)).id;
 end $$;
 
 -- For the library: stores a JSON array of step drafts. Answers each with its run's status, or with null if nothing was
@@ -87,47 +85,53 @@ set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmap
 set plan_cache_mode = force_generic_plan as $$
 declare
   list pgcast.step_draft[] := array(select json_populate_recordset(null::pgcast.step_draft, drafts));
-  d pgcast.step_draft;
-  r pgcast.runs;
-  child bigint;
-  answers text[] := '{}';
+  answers text[];
+  place integer := 0;
+  draft pgcast.step_draft;
   moment timestamptz;
 begin
   perform pgcast.commit_durably(), case when merged then set_config('lock_timeout', '100ms', true) end;
   perform from pgcast.runs where id = any (array(select run_id from unnest(list))) order by id for no key update;
+  moment := clock_timestamp();
 
-  foreach d in array list loop
-    select * into r from pgcast.runs where id = d.run_id;
-    if not pgcast.holds_lease(r.message_id, d.receipt)
-      or d.kind <> 'step' and exists (select from pgcast.steps where run_id = d.run_id and name = d.name)
-    then
-      answers := answers || null::text;
-      continue;
-    end if;
-
-    moment := clock_timestamp();
-    child := case when d.kind = 'child' then pgcast.open_child(r.id, d) end;
-    insert into pgcast.steps as s (
-      run_id, name, kind, status, label, total, after, turn, attempt, failures, child_id, result, error,
-      started_at, finished_at, wake_at
+  with checked as materialized (
+    select d.*, (
+      select r.status
+      from pgcast.runs r, pgcast.lease_held(r.message_id, d.receipt)
+      where r.id = d.run_id and not exists (
+        select from pgcast.steps s
+        where s.run_id = d.run_id and s.name = d.name and (s.finished_at is not null or d.kind <> 'step')
+      )
+    ) as answer
+    from unnest(list) with ordinality as d
+  ), stored as (
+    insert into pgcast.steps (
+      run_id, name, kind, status, label, total, after, turn, attempt, failures, result, error,
+      started_at, finished_at, wake_at, child_id
     )
-    values (
-      d.run_id, d.name, d.kind, d.status, d.label, d.total, d.after, d.turn, d.attempt, d.failures, child, d.result::json, d.error,
-      moment - d.elapsed, case when d.turn is not null then moment end, moment + d.wake_in
-    )
+    select run_id, name, kind, status, label, total, after, turn, attempt, failures, result::json, error,
+      moment - elapsed, case when turn is not null then moment end, moment + wake_in,
+      case when kind = 'child' then pgcast.open_child(run_id, name, awaits) end
+    from checked
+    where answer is not null
     on conflict (run_id, name) do update
     set (status, turn, attempt, failures, result, error, finished_at, wake_at) = (
       excluded.status, excluded.turn, excluded.attempt, excluded.failures, excluded.result, excluded.error,
       excluded.finished_at, excluded.wake_at
     )
-    where s.finished_at is null;
-    answers := answers || case when found then r.status end;
+  )
+  select array_agg(answer order by ordinality) into answers from checked;
 
-    if d.kind = 'wait' then
-      perform pgcast.open_wait(r, d);
-    elsif d.kind = 'child' and child is null then
-      perform pgcast.settle_step(r.id, d.name, null, pgcast.run_error('not_found', format(
-        'There is no workflow %s. Check the name, or first start a worker for it.', pgcast.quote(d.awaits ->> 'workflow'))));
+  foreach draft in array list loop
+    place := place + 1;
+    continue when draft.awaits is null or answers[place] is null;
+    if draft.kind = 'wait' then
+      perform pgcast.open_wait(pgcast.find_run(draft.run_id), draft);
+    else
+      perform pgcast.settle_step(run_id, name, null, pgcast.run_error('not_found', format(
+        'There is no workflow %s. Check the name, or first start a worker for it.', pgcast.quote(draft.awaits ->> 'workflow'))))
+      from pgcast.steps
+      where run_id = draft.run_id and name = draft.name and child_id is null;
     end if;
   end loop;
   if merged then

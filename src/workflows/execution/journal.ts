@@ -67,7 +67,7 @@ export class Journal {
   async record(hold: Hold, step: StepDraft, tx?: Transaction): Promise<RunStatus | null> {
     const draft = { ...hold, ...step };
     if (tx) return (await this.#record([draft], tx))[0] ?? null;
-    return this.#steps.submit("", draft, 10, JSON.stringify(step.awaits ?? "").length + (step.result?.length ?? 0));
+    return this.#steps.submit("", draft, 10, (step.awaits ? JSON.stringify(step.awaits) : (step.result ?? "")).length);
   }
 
   poll({ run_id, receipt }: Hold, parked: string[], lastTurn: number, idle: boolean): Promise<Poll | null> {

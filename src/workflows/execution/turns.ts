@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 export interface Turn {
   readonly number: number;
   readonly width: number;
+  readonly stored?: boolean;
   release?: () => void;
 }
 
@@ -30,7 +31,7 @@ export class Turns {
 
   /** The turn of an outcome that is stored already. */
   stored(number: number): Turn {
-    const turn = { number, width: 1 };
+    const turn = { number, width: 1, stored: true };
     this.#line.splice(this.#line.findLastIndex((other) => other.number <= number) + 1, 0, turn);
     return turn;
   }
@@ -52,9 +53,12 @@ export class Turns {
   async #serve(): Promise<void> {
     if (this.#serving) return;
     this.#serving = true;
+    // The function may be about to ask for a stored outcome that came earlier. A new one has none before it, and going
+    // on at once lets the run's next step join the commit that is being gathered.
+    if (this.#line[0]?.stored) await nextTurn();
     while (this.#line[0]?.release) {
+      this.#line.shift()?.release?.();
       await nextTurn();
-      if (this.#line[0]?.release !== undefined) this.#line.shift()?.release?.();
     }
     this.#serving = false;
   }
