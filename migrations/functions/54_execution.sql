@@ -90,7 +90,11 @@ declare
   draft pgcast.step_draft;
   moment timestamptz;
 begin
-  perform pgcast.commit_durably(), case when merged then set_config('lock_timeout', '100ms', true) end;
+  -- Other runs' steps share a merged transaction, and a worker that freezes before its commit must not keep the run.
+  perform pgcast.commit_durably(), case
+    when merged then set_config('lock_timeout', '100ms', true)
+    else set_config('idle_in_transaction_session_timeout', '5s', true)
+  end;
   perform from pgcast.runs where id = any (array(select run_id from unnest(list))) order by id for no key update;
   moment := clock_timestamp();
 

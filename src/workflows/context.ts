@@ -3,7 +3,7 @@ import { interval } from "../db/database.ts";
 import { type Duration, toMilliseconds } from "../model/duration.ts";
 import { type Event, withJson } from "../model/event.ts";
 import { memberText } from "../model/json-text.ts";
-import { checkInteger, checkLabel, checkOptions, invalidOption, optional } from "../model/options.ts";
+import { checkOptions, invalidOption, optional } from "../model/options.ts";
 import { checkPattern } from "../model/pattern.ts";
 import { checkTime } from "../model/time.ts";
 import { encodeWhere } from "../model/where.ts";
@@ -21,6 +21,7 @@ import {
   type StepSettings,
 } from "./execution/step.ts";
 import { StepError } from "./failure.ts";
+import { alone, forEach, type Place } from "./places.ts";
 import type { Stored } from "./values.ts";
 import type { Workflow } from "./workflow.ts";
 
@@ -48,7 +49,7 @@ export interface ChildOptions {
   timeout?: Duration;
 }
 
-type Place = Pick<StepIdentity, "name" | "label" | "total">;
+const CALLS = ["step", "map", "sleep", "waitFor", "child", "children"] as const;
 
 /**
  * What a workflow's function gets as `run`. Each call is a step with a name of its own, stored under that name. One
@@ -71,6 +72,16 @@ export class RunContext {
     this.#execution = execution;
     this.#defaults = defaults;
     this.#find = find;
+    // A call may fail while the function awaits another. Left unhandled, that would end the process and all its runs.
+    for (const name of CALLS) {
+      const method = this[name];
+      const call = (...values: unknown[]): Promise<unknown> => {
+        const promise: Promise<unknown> = Reflect.apply(method, this, values);
+        promise.catch(() => {});
+        return promise;
+      };
+      Object.assign(this, { [name]: call });
+    }
   }
 
   /** Runs `fn` until it succeeds, and stores its result as JSON. It may also return `giveUp()` or `snooze()`. */
@@ -205,42 +216,13 @@ export class RunContext {
     proceed: (identity: StepIdentity, stored: StoredStep | undefined) => Promise<StepOutcome>,
   ): Promise<string | null> {
     const execution = this.#execution;
-    const stored = execution.claim(place.name, kind);
+    const stored = execution.names.claim(place.name, kind);
     const { result, error } = await (stored?.turn
       ? execution.deliver(stored, execution.turns.stored(stored.turn))
       : proceed({ ...place, kind, after: execution.latest }, stored));
     if (error) throw new StepError(place.name, error);
     return result;
   }
-}
-
-/** Runs `work` on the items, `concurrency` at a time, and starts no more once one has failed. */
-async function forEach<Item, Result>(
-  name: string,
-  items: readonly Item[],
-  concurrency: number,
-  work: (place: Place, item: Item, index: number) => Promise<Result>,
-): Promise<Result[]> {
-  const { label } = alone(name);
-  if (!Array.isArray(items)) throw invalidOption(`The items of "${label}"`, items, "an array");
-  const total = items.length;
-  const results = new Array<Result>(total);
-  let next = 0;
-  async function lane(): Promise<void> {
-    try {
-      for (let index = next++; index < total; index = next++) {
-        results[index] = await work({ name: `${label}[${index}]`, label, total }, items[index] as Item, index);
-      }
-    } finally {
-      next = total;
-    }
-  }
-  await Promise.all(Array.from({ length: Math.min(checkInteger(concurrency, "concurrency", 1), total) }, lane));
-  return results;
-}
-
-function alone(name: string): Place {
-  return { name: checkLabel(name, "A step's name"), label: name };
 }
 
 function checkFunction(fn: unknown): StepFunction {

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { giveUp } from "../../src/index.ts";
 import { freshBus, openBus } from "../support/gateway.js";
-import { gate, maintain, stepsOf, untilStatus, working } from "./setup.js";
+import { gate, maintain, replay, stepsOf, untilStatus, working } from "./setup.js";
 
 test("a start is idempotent by key and exists exactly when its transaction commits", async () => {
   const { bus, sql } = await freshBus({ schema: "other" });
@@ -20,16 +20,17 @@ test("a start is idempotent by key and exists exactly when its transaction commi
 
 test("every change is an event under the run's topic, which a queue can be bound to", async () => {
   const { bus } = await freshBus();
-  await bus.queue("done").create({ bindings: ["$workflow.*.*.run.completed"] });
+  await bus.queue("done").create({ bindings: ["$workflow.*.*.run.completed", "$workflow.*.*.step.waiting"] });
   const slow = gate();
   const flow = await working(bus, "report", async (_, run) => {
     await run.step("query", slow.pass);
-    await run.sleep("rest", "200ms");
+    await run.waitFor("again");
     return "ok";
   });
   const run = await flow.start();
   await expect.poll(() => stepsOf(run)).toEqual({ query: "running" });
   slow.open();
+  await replay(bus, run);
   await run.result();
 
   const { events } = await bus.history(`$workflow.report.${run.id}.#`);
@@ -38,13 +39,16 @@ test("every change is an event under the run's topic, which a queue can be bound
     `run.running ${run.id}`,
     "step.running query",
     "step.completed query",
-    "step.waiting rest",
+    "step.waiting again",
     `run.waiting ${run.id}`,
+    "step.completed again",
     `run.running ${run.id}`,
-    "step.completed rest",
     `run.completed ${run.id}`,
   ]);
-  expect(await bus.queue("done").read()).toMatchObject([{ data: { id: run.id, output: "ok" } }]);
+  expect(await bus.queue("done").read({ limit: 5 })).toMatchObject([
+    { data: { name: "again" } },
+    { data: { id: run.id, output: "ok" } },
+  ]);
 });
 
 test("a cancel that races a step aborts it, rolls its writes back, and stores nothing more", async () => {

@@ -24,6 +24,14 @@ export function untilStatus(run, status) {
   return expect.poll(() => run.status()).toBe(status);
 }
 
+/** Has a run that does `run.waitFor("again")` suspend there, and then resume, which replays its function. */
+export async function replay(bus, run) {
+  await expect
+    .poll(() => run.info())
+    .toMatchObject({ status: "waiting", steps: expect.arrayContaining([expect.objectContaining({ name: "again" })]) });
+  await bus.publish("again", null);
+}
+
 /** The status of each step, by name. */
 export async function stepsOf(run) {
   return Object.fromEntries((await run.info()).steps.map(({ name, status }) => [name, status]));

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { giveUp, StepError, snooze } from "../../src/index.ts";
 import { freshBus, openBus } from "../support/gateway.js";
-import { gate, stepsOf, untilStatus, working } from "./setup.js";
+import { gate, replay, stepsOf, untilStatus, working } from "./setup.js";
 
 test("a replay gets the stored values, and they are the JSON that the first pass got", async () => {
   const { bus, url } = await freshBus();
@@ -10,10 +10,11 @@ test("a replay gets the stored values, and they are the JSON that the first pass
   const flow = await working(bus, "onboard", async (input, run) => {
     const user = await run.step("create", () => ({ id: ++calls, at: new Date(0), gone: undefined, name: input.name }));
     seen.push([user, await run.step("nothing", () => {}), await run.step("null", () => null)]);
-    await run.sleep("cool-off", "20ms");
+    await run.waitFor("again");
     return user.id;
   });
   const started = await flow.start({ name: "Zoë\n'" });
+  await replay(bus, started);
 
   const elsewhere = await openBus(url);
   expect(await elsewhere.workflow("onboard").run(started.id).result()).toBe(1);
@@ -24,7 +25,7 @@ test("a replay gets the stored values, and they are the JSON that the first pass
     input: { name: "Zoë\n'" },
     output: 1,
     finishedAt: expect.any(Date),
-    steps: [{ name: "create", result: { id: 1 } }, { name: "nothing" }, { name: "null" }, { kind: "sleep" }],
+    steps: [{ name: "create", result: { id: 1 } }, { name: "nothing" }, { name: "null" }, { kind: "wait" }],
   });
   expect(bus.errors).toEqual([]);
 });
@@ -42,13 +43,14 @@ test("each step has its own attempts, and a stored error is thrown again on a re
       throw Object.assign(new RangeError("no funds"), { code: "declined" });
     };
     await run.step("charge", decline, { maxAttempts: 2 }).catch((error) => caught.push(error));
-    await run.sleep("pause", 1);
+    await run.waitFor("again");
   });
   const run = await flow.start();
+  await replay(bus, run);
   await run.result();
 
   expect(attempts).toEqual([1, 2, 3].map((attempt) => [`${run.id}/flaky`, attempt]));
-  expect(caught[0]).toBeInstanceOf(StepError);
+  expect(caught).toEqual([expect.any(StepError), expect.any(StepError)]);
   for (const error of caught) {
     expect([error.code, error.step, error.cause]).toEqual([
       "step_failed",
@@ -60,7 +62,7 @@ test("each step has its own attempts, and a stored error is thrown again on a re
   expect(await flow.stats()).toMatchObject([
     { name: "flaky", count: 1, failed: 0, attempts: 3, failures: 2, failureRate: expect.closeTo(2 / 3) },
     { name: "charge", count: 1, failed: 1, failureRate: 1 },
-    { name: "pause", kind: "sleep", failureRate: 0, p95Ms: expect.any(Number) },
+    { name: "again", kind: "wait", failureRate: 0, p95Ms: expect.any(Number) },
   ]);
 });
 
@@ -147,9 +149,11 @@ test("a race has the same winner on a replay", async () => {
     winners.push(await Promise.race(both));
     slow.open();
     await Promise.all(both);
-    await run.sleep("replay", "200ms");
+    await run.waitFor("again");
   });
-  await (await flow.start()).result();
+  const run = await flow.start();
+  await replay(bus, run);
+  await run.result();
   expect(winners).toEqual(["fast", "fast"]);
 });
 
@@ -166,6 +170,16 @@ test("a branch goes on after a sleep while a step beside it still runs, and a ra
   expect(await run.result()).toBe("fell back");
   expect(await stepsOf(run)).toEqual({ endless: "cancelled", limit: "completed", fallback: "completed" });
   await expect.poll(() => aborted).toBe(true);
+});
+
+test("a step that fails while the function awaits another is no unhandled rejection", async () => {
+  const { bus } = await freshBus();
+  const flow = await working(bus, "later", async (_, { step, sleep }) => {
+    const early = step("early", () => giveUp("no"));
+    await sleep("meanwhile", "50ms");
+    await early;
+  });
+  await expect((await flow.start()).result()).rejects.toThrow('The step "early" failed');
 });
 
 test("a sleeping run holds no worker", async () => {

@@ -88,7 +88,6 @@ test("waiting again gets the next event, and a timeout gives null even if the ev
 
 test("a wait fails if its event may have been trimmed, but not for other topics, from now, or once it is waiting", async () => {
   const { bus, sql } = await freshBus();
-  await bus.setRetention("brief.#", "1ms");
   const flow = bus.workflow(
     "trim",
     async ([pattern, from], run) => (await run.waitFor(pattern, { from, where: 2 })).data,
@@ -98,7 +97,9 @@ test("a wait fails if its event may have been trimmed, but not for other topics,
   );
   async function publishAndTrim(data) {
     await bus.publish("brief.a", data);
+    await bus.setRetention("brief.#", "1ms");
     await expect.poll(() => maintain(sql).then(() => bus.history("brief.a"))).toMatchObject({ events: [] });
+    await bus.setRetention("brief.#", null);
   }
   await publishAndTrim(2);
   const worker = await flow.work();

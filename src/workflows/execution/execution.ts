@@ -1,21 +1,19 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Call } from "../../bus/worker/call.ts";
-import { isOutcome } from "../../bus/worker/outcome.ts";
 import type { Database } from "../../db/database.ts";
 import { isContended } from "../../db/failure.ts";
-import { PgcastError, quote } from "../../model/errors.ts";
+import { PgcastError } from "../../model/errors.ts";
 import type { Limits } from "../../model/limits.ts";
 import type { Message } from "../../model/message.ts";
 import type { Reporter } from "../../model/reporter.ts";
 import { sleep, Wakeup } from "../../model/wakeup.ts";
 import { StepError, toFailure } from "../failure.ts";
 import type { RunStatus } from "../records.ts";
-import { encodeValue } from "../values.ts";
+import { conclude, type Ending } from "./ending.ts";
 import type { Hold, Journal, StepDraft, StoredStep } from "./journal.ts";
+import { StepNames } from "./names.ts";
 import { type Turn, Turns } from "./turns.ts";
 
-/** Every step of a run is in memory while the run is replayed. */
-const MAX_STEPS = 100_000;
 const RETRY_MS = 250;
 
 export interface ExecutionParts {
@@ -29,7 +27,7 @@ export interface ExecutionParts {
 export type StepOutcome = Pick<StoredStep, "name" | "result" | "error">;
 
 /** What a call gets once its execution is over. The function is not resumed, and so no `catch` or `finally` in it runs. */
-export function never(): Promise<never> {
+function never(): Promise<never> {
   return new Promise(() => {});
 }
 
@@ -41,17 +39,16 @@ export class Execution {
   readonly parts: ExecutionParts;
   readonly hold: Hold;
   readonly message: Message;
+  readonly names: StepNames;
   readonly turns: Turns;
   /** The attempts that are running. */
   readonly calls = new Set<Call>();
   /** The step whose outcome the function got last. */
   latest: string | undefined;
-  readonly #stored: Map<string, StoredStep>;
-  readonly #names = new Set<string>();
   readonly #parked = new Map<string, (step: StoredStep | Promise<StoredStep>) => void>();
   readonly #wakeup = new Wakeup();
   #latestFailed: string | undefined;
-  #ending: { value: unknown } | { error: unknown } | undefined;
+  #ending: Ending | undefined;
   #busy = 0;
   #pollAt = Number.POSITIVE_INFINITY;
   #suspending: Promise<unknown> | undefined;
@@ -63,7 +60,7 @@ export class Execution {
     this.parts = parts;
     this.hold = { run_id: id, receipt: message.receipt };
     this.message = message;
-    this.#stored = new Map(steps.map((step) => [step.name, step]));
+    this.names = new StepNames(steps);
     this.turns = new Turns(steps.reduce((last, step) => Math.max(last, step.turn ?? 0), 0));
   }
 
@@ -73,7 +70,7 @@ export class Execution {
 
   /** Resolves to whether the message has done its job: the run has finished, or waits without it. */
   async run(body: () => unknown): Promise<boolean> {
-    const end = (ending: { value: unknown } | { error: unknown }): void => {
+    const end = (ending: Ending): void => {
       this.#ending = ending;
       this.drain();
     };
@@ -90,12 +87,9 @@ export class Execution {
         if (ending && (idle || !("error" in ending && ending.error instanceof StepError)))
           return await this.#finish(ending);
         if (this.#draining && idle) break;
-        const pollIn =
-          this.#draining || this.#parked.size === 0
-            ? Number.POSITIVE_INFINITY
-            : idle
-              ? 0
-              : this.#pollAt - performance.now();
+        const polling = !this.#draining && this.#parked.size > 0;
+        if (idle) this.#pollAt = 0;
+        const pollIn = polling ? this.#pollAt - performance.now() : Number.POSITIVE_INFINITY;
         if (pollIn > 0) await this.#wakeup.wait(pollIn);
         else if (await this.#poll(idle)) return true;
       }
@@ -124,32 +118,6 @@ export class Execution {
   stir(): void {
     this.#pollAt = 0;
     this.#wakeup.wake();
-  }
-
-  /** Claims a name for a call of the function, and returns what is stored under it. */
-  claim(name: string, kind: StoredStep["kind"]): StoredStep | undefined {
-    const stored = this.#stored.get(name);
-    if (this.#names.has(name)) {
-      throw new PgcastError(
-        "invalid_name",
-        `The step name ${quote(name)} is used twice in one run. Give each step its own; in a loop, add the index.`,
-      );
-    }
-    if (stored && stored.kind !== kind) {
-      throw new PgcastError(
-        "invalid_name",
-        `The ${kind} ${quote(name)} is stored as a ${stored.kind}, so the code has changed under this run. Give it a new name.`,
-      );
-    }
-    if (this.#names.size === MAX_STEPS) {
-      throw new PgcastError(
-        "too_large",
-        `${quote(name)} is past the ${MAX_STEPS} steps that a run may have. Move some to child workflows.`,
-      );
-    }
-    this.#names.add(name);
-    this.#stored.delete(name);
-    return stored;
   }
 
   /** Does new work, unless the execution is ending. The run does not suspend meanwhile. */
@@ -228,22 +196,14 @@ export class Execution {
     return poll?.suspended ?? false;
   }
 
-  async #finish(ending: { value: unknown } | { error: unknown }): Promise<boolean> {
+  #finish(ending: Ending): Promise<boolean> {
     const { journal, limits } = this.parts;
-    let output: string | undefined;
-    try {
-      if ("error" in ending) throw ending.error;
-      if (isOutcome(ending.value)) throw ending.value;
-      if (ending.value !== undefined) output = encodeValue(ending.value, "The result of the workflow", limits);
-    } catch (thrown) {
-      const error = isOutcome(thrown)
-        ? new Error(thrown.kind === "giveUp" ? thrown.reason : "snooze() belongs in a step. Use run.sleep here.")
-        : thrown;
-      if (!(error instanceof StepError)) this.report(error, "the function");
-      const failure = { ...toFailure(error), step: error instanceof StepError ? error.step : this.#latestFailed };
-      return this.#persist(() => journal.finish(this.hold, undefined, failure));
-    }
-    return this.#persist(() => journal.finish(this.hold, output, undefined));
+    const concluded = conclude(ending, limits);
+    if ("output" in concluded) return this.#persist(() => journal.finish(this.hold, concluded.output, undefined));
+    const { error } = concluded;
+    if (!(error instanceof StepError)) this.report(error, "the function");
+    const failure = { ...toFailure(error), step: error instanceof StepError ? error.step : this.#latestFailed };
+    return this.#persist(() => journal.finish(this.hold, undefined, failure));
   }
 
   /** Keeps trying through an outage for as long as the lease holds, so that finished work is not lost. */
