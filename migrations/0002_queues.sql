@@ -192,3 +192,4 @@ create type pgcast.message as (
   sent_at timestamptz,
   lease_ends_at timestamptz
 );
+comment on type pgcast.message is 'A leased message, as read, read_many and pop return it.';

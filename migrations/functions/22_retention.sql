@@ -1,6 +1,5 @@
 -- How long events stay in the log, and the record of what has left it.
 
--- Sets how long the events of a pattern are kept, or with a null pattern, the default. A null `keep` removes the rule.
 create or replace function pgcast.set_retention(pattern text, keep interval) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
@@ -20,6 +19,7 @@ begin
   insert into pgcast.retention select rule, pgcast.pattern_regex(nullif(rule, '')), keep where keep is not null;
   update pgcast.retention set swept_through = 0;
 end $$;
+comment on function pgcast.set_retention is 'Sets how long the events of a pattern are kept. A null pattern sets the default, and a null keep removes the rule.';
 
 -- The rule for a topic: of those that match, the one with most literal words, then with no #, then the longest kept.
 create or replace function pgcast.retention_rule(topic text) returns text

@@ -125,12 +125,14 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform pgcast.configure_queue(queue, '{"paused": true}', null, false);
 end $$;
+comment on function pgcast.pause is 'Stops all reading of a queue. It still takes messages.';
 
 create or replace function pgcast.resume(queue text) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
   perform pgcast.configure_queue(queue, '{"paused": false}', null, false);
 end $$;
+comment on function pgcast.resume is 'Lets a paused queue be read again.';
 
 create or replace function pgcast.purge(queue text) returns integer
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$

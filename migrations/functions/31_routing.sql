@@ -28,6 +28,7 @@ begin
   delete from pgcast.bindings b where b.queue_id = q.id and b.pattern = checked;
   return found;
 end $$;
+comment on function pgcast.unbind is 'Stops routing a pattern to the queue. False if it was not bound.';
 
 -- The ids of the queues bound to a topic, with repeats. Every publish runs this, so its plan must not depend on statistics.
 create or replace function pgcast.bound_queues(topic text) returns integer[]

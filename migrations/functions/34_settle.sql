@@ -116,6 +116,7 @@ begin
   receipts := array(select distinct unnest(pgcast.check_receipts(receipts)));
   return cardinality(receipts) - cardinality(pgcast.ack_batch(queue, receipts, false));
 end $$;
+comment on function pgcast.ack(text, text[]) is 'Deletes handled messages. Returns how many were still held.';
 
 -- Ends the leases of locked messages. With a null `delay`, each waits out its backoff: doubling, less up to a quarter.
 create or replace function pgcast.put_back(q pgcast.queues, ids bigint[], delay interval, refund integer) returns integer
@@ -164,6 +165,7 @@ begin
   end if;
   return pgcast.put_back(q, ids, delay, 0);
 end $$;
+comment on function pgcast.nack(text, text[], interval, text, boolean) is 'Fails messages, to be retried or become dead letters. Returns how many were still held.';
 
 create or replace function pgcast.snooze(queue text, receipts text[], delay interval default '0') returns integer
 language plpgsql security definer set search_path = pg_catalog, pg_temp set enable_seqscan = off set jit = off as $$
@@ -173,6 +175,7 @@ begin
   perform pgcast.check_positive('delay', nullif(delay, '0'));
   return pgcast.put_back(q, pgcast.lock_held(q, receipts), coalesce(delay, '0'), 1);
 end $$;
+comment on function pgcast.snooze(text, text[], interval) is 'Puts messages back at no cost of an attempt. Returns how many were still held.';
 
 -- Moves the end of the leases on locked messages, and returns their receipts. A lease that lapsed under a concurrency
 -- limit stays lapsed, since its slot may have gone to another message.
@@ -193,6 +196,7 @@ declare
 begin
   return (select count(*) from pgcast.prolong(q, pgcast.lock_held(q, receipts), lease));
 end $$;
+comment on function pgcast.extend(text, text[], interval) is 'Renews leases from now. Returns how many were still held.';
 
 -- For a worker: extends leases without waiting for any. A receipt in neither list is locked, as by an ack on its way.
 create or replace function pgcast.renew(queue text, receipts text[], lease interval, out renewed json, out lost json)
@@ -223,30 +227,36 @@ declare
 begin
   return pgcast.shelve(q, pgcast.lock_held(q, receipts), 'archived');
 end $$;
+comment on function pgcast.archive(text, text[]) is 'Moves handled messages to the archive. Returns how many were still held.';
 
 -- Each of these also takes one receipt.
 
 create or replace function pgcast.ack(queue text, receipt text) returns integer
 language sql security definer set search_path = pg_catalog, pg_temp
 return pgcast.ack(queue, array[receipt]);
+comment on function pgcast.ack(text, text) is 'Deletes one handled message. Returns 1 if it was still held.';
 
 create or replace function pgcast.nack(
   queue text, receipt text, delay interval default null, reason text default null, give_up boolean default false
 ) returns integer
 language sql security definer set search_path = pg_catalog, pg_temp
 return pgcast.nack(queue, array[receipt], delay, reason, give_up);
+comment on function pgcast.nack(text, text, interval, text, boolean) is 'Fails one message. Returns 1 if it was still held.';
 
 create or replace function pgcast.snooze(queue text, receipt text, delay interval default '0') returns integer
 language sql security definer set search_path = pg_catalog, pg_temp
 return pgcast.snooze(queue, array[receipt], delay);
+comment on function pgcast.snooze(text, text, interval) is 'Puts one message back at no cost of an attempt. Returns 1 if it was still held.';
 
 create or replace function pgcast.extend(queue text, receipt text, lease interval default null) returns integer
 language sql security definer set search_path = pg_catalog, pg_temp
 return pgcast.extend(queue, array[receipt], lease);
+comment on function pgcast.extend(text, text, interval) is 'Renews one lease from now. Returns 1 if it was still held.';
 
 create or replace function pgcast.archive(queue text, receipt text) returns integer
 language sql security definer set search_path = pg_catalog, pg_temp
 return pgcast.archive(queue, array[receipt]);
+comment on function pgcast.archive(text, text) is 'Moves one handled message to the archive. Returns 1 if it was still held.';
 
 create or replace function pgcast.pop(queue text, max_count integer default 1, containing jsonb default null)
 returns setof pgcast.message
