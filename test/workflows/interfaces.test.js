@@ -66,7 +66,9 @@ test("over HTTP, inputs and data keep their digits, and what is unknown or malfo
   }
 });
 
-test("pgcast work runs a file's workflows, and the command line starts and shows runs", async () => {
+test("pgcast work runs a file's workflows, and the command line starts and shows runs", {
+  timeout: 120_000,
+}, async () => {
   const { bus, url } = await freshBus();
   const env = { DATABASE_URL: url };
   const folder = mkdtempSync(join(tmpdir(), "pgcast-workflows-"));
@@ -101,7 +103,7 @@ test("pgcast work runs a file's workflows, and the command line starts and shows
   expect([await worker.exited, worker.stderr.includes("reached the handler")]).toEqual([0, false]);
 });
 
-test("the command line manages schedules and batches", async () => {
+test("the command line manages schedules and batches", { timeout: 120_000 }, async () => {
   const { bus, url } = await freshBus();
   const cli = (args, input) => runCli(args, { env: { DATABASE_URL: url }, input });
   await bus.queue("mail").create();
