@@ -60,6 +60,7 @@ interface Node {
 type Plan = Map<string, Node>;
 type Given = Pick<TaskContext, "input" | "outputs"> & { task: string; item?: unknown; index?: number };
 
+/** @internal */
 export function graphWorkflow(engine: Engine, name: string, graph: unknown, options: GraphOptions): Workflow {
   const { handlers = {}, ...settings } = options;
   const fixed = typeof graph === "function" ? undefined : toPlan(graph, handlers);
