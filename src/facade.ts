@@ -148,6 +148,10 @@ export class Bus<T extends Topics = Topics> {
     patterns: Pattern | readonly Pattern[],
     options: SubscribeOptions = {},
   ): EventStream<EventOf<T, Pattern>> {
+    if (typeof options === "function") {
+      const loop = "for await (const event of bus.subscribe(pattern))";
+      throw new PgcastError("invalid_option", `bus.subscribe takes no callback. Write: ${loop}`);
+    }
     checkOptions(options, ["since", "replay", "where", "signal", "onGap"], "subscribe");
     const { tail, log, signal } = this.#openParts();
     const selection = select(patterns, options.where);

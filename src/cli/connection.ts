@@ -1,4 +1,6 @@
+import { resolve } from "node:path";
 import { type Command, Option } from "commander";
+import { holdsDatabase } from "../db/embedded/folder.ts";
 import type { Bus } from "../facade.ts";
 import { type ConnectOptions, connect } from "../index.ts";
 import { PgcastError } from "../model/errors.ts";
@@ -67,8 +69,15 @@ export async function withBus<T>(
   const flags = command.opts<DatabaseFlags>();
   const { schema, migrate, poolSize, listen, listenUrl, pollInterval } = flags;
   const limits = limitsOf(flags);
+  const database = databaseOf(command);
+  // In the wrong folder, or with DATABASE_URL forgotten, a command would succeed on an empty bus without a word.
+  if ("dataDir" in database && flags.dataDir === undefined && !holdsDatabase(database.dataDir)) {
+    const notice = `DATABASE_URL is not set, so a new embedded database is made in ${resolve(database.dataDir)}`;
+    if (options.logger) options.logger.info({}, notice);
+    else console.error(`pgcast: ${notice}`);
+  }
   const bus = await connect({
-    ...databaseOf(command),
+    ...database,
     schema,
     migrate,
     poolSize,

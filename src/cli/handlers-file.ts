@@ -8,6 +8,8 @@ import type { Message } from "../model/message.ts";
 import { checkQueueSelector, selects } from "../model/queue-name.ts";
 import type { Workflow } from "../workflows/workflow.ts";
 
+const NOT_JAVASCRIPT = "this Node runs only JavaScript. Compile TypeScript first, and name the file that comes out.";
+
 type AnyHandler = Handler<Message, boolean>;
 
 /** What a file given to `pgcast work` exports. */
@@ -35,7 +37,11 @@ export class HandlersFile {
 
   static async load(path: string, unmatched: string | undefined): Promise<HandlersFile> {
     const exports = await import(pathToFileURL(resolve(path)).href).catch((error: unknown) => {
-      throw new PgcastError("invalid_option", `Cannot load ${quote(path)}: ${messageOf(error).split("\n")[0]}`);
+      const cause =
+        (error as { code?: string } | null)?.code === "ERR_UNKNOWN_FILE_EXTENSION"
+          ? NOT_JAVASCRIPT
+          : messageOf(error).split("\n")[0];
+      throw new PgcastError("invalid_option", `Cannot load ${quote(path)}: ${cause}`);
     });
     return new HandlersFile(exports, unmatched);
   }

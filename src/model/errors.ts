@@ -58,6 +58,7 @@ export function hasCode(error: unknown, code: ErrorCode): error is PgcastError {
 /** Shows a user's value inside a message: quoted, on one line, and short. */
 export function quote(value: unknown): string {
   if (typeof value === "object" && value !== null) return Array.isArray(value) ? "an array" : "an object";
+  if (typeof value === "function") return "a function";
   if (typeof value !== "string") return String(value).slice(0, 80);
   return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}…` : value);
 }

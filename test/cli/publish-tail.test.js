@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { runCli, startCli } from "../support/cli.js";
+import { scratchFolder } from "../support/embedded.js";
 import { freshBus, freshGateway, startGateway } from "../support/gateway.js";
 
 test.each(["the database", "a gateway"])("publish and tail carry every digit through %s", async (way) => {
@@ -46,4 +47,11 @@ test("tail carries on after its database connections are cut", async () => {
   await sql`select pgcast.publish('t', '2')`;
   expect(await tail.exited).toBe(0);
   expect(tail.stdout.match(/"data":\d/g)).toEqual(['"data":1', '"data":2']);
+});
+
+test("a command that finds no database says that it makes one, and only then", { timeout: 120_000 }, async () => {
+  const cwd = scratchFolder();
+  const publish = () => runCli(["publish", "t", "1"], { cwd });
+  expect(await publish()).toMatchObject({ code: 0, stderr: expect.stringMatching(/new embedded database.*\.pgcast/) });
+  expect(await publish()).toMatchObject({ code: 0, stderr: "" });
 });

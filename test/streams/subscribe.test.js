@@ -71,3 +71,9 @@ test("closing finishes the publishes in flight", async () => {
   await Promise.all(publishes);
   expect(await sql`select count(*)::integer from pgcast.log`).toEqual([{ count: 20 }]);
 });
+
+test("a callback where options belong is refused, with the loop to write instead", async () => {
+  const { bus } = await freshBus();
+  expect(() => bus.subscribe("t", console.log)).toThrow(/takes no callback.*for await/);
+  await expect(bus.transaction((tx) => bus.publish("t", 1, tx))).rejects.toThrow("must be an object, not a function.");
+});

@@ -7,11 +7,11 @@ import { parsePools } from "../../src/cli/pools.ts";
 import { freshQueue, many, untilStats } from "../queues/setup.js";
 import { runCli, startCli } from "../support/cli.js";
 
-function handlersFile(source) {
+function handlersFile(source, name = "handlers.mjs") {
   const folder = mkdtempSync(join(tmpdir(), "pgcast-handlers-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  writeFileSync(join(folder, "handlers.mjs"), source);
-  return join(folder, "handlers.mjs");
+  writeFileSync(join(folder, name), source);
+  return join(folder, name);
 }
 
 test("work runs each pool at its concurrency, and on SIGTERM hands back what did not finish", async () => {
@@ -132,4 +132,10 @@ test("any text is read as usable pools, or refused in one short line", () => {
   });
   fc.assert(property, { seed: 2, numRuns: 2000 });
   expect(outcomes.size).toBe(2);
+});
+
+test("work says to compile a file that Node cannot run", async () => {
+  // No release of Node runs .tsx, where later ones run .ts.
+  const run = await runCli(["work", handlersFile("export default () => <p />;", "handlers.tsx")]);
+  expect(run).toMatchObject({ code: 2, stderr: expect.stringContaining("Compile TypeScript first") });
 });

@@ -92,6 +92,6 @@ async function refusal(response: Response): Promise<Verdict> {
   if (status !== 401 && status !== 403) return fail(`/events answered ${status}, and not with a stream.`, URL_FIX);
   return fail(
     `A stream was refused with ${status}, so the proxy is unchecked. ${body?.detail ?? ""}`.trim(),
-    `Set PGCAST_SECRET, or give --token one that may subscribe to "${PROBE_ROOT}.*".`,
+    `Set PGCAST_SECRET, or give --token one that may subscribe to "${PROBE_ROOT}.*". An application's authorize sees it as "Authorization: Bearer".`,
   );
 }

@@ -110,7 +110,10 @@ export class Caller {
 
   mayAdminister(): void {
     if (!this.rights.admin)
-      throw new PgcastError("forbidden", 'This needs the "admin" grant. Make a token with "pgcast token --admin".');
+      throw new PgcastError(
+        "forbidden",
+        'This needs the "admin" grant, from "pgcast token --admin" or from authorize.',
+      );
   }
 
   #require(
