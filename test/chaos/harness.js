@@ -71,6 +71,8 @@ export async function underTraffic({ seed, defaults = {}, restMs, retention }, s
     history.ledger = await tokens("ledger");
     history.effects = await tokens("effects");
     return { history, violations: check(history) };
+  } catch (cause) {
+    throw new Error(["The run could not be checked.", ...history.mishaps].join("\n"), { cause });
   } finally {
     for (const cleanup of cleanups.reverse()) await cleanup();
   }

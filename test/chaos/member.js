@@ -3,6 +3,8 @@ import { once } from "node:events";
 import { until } from "./waiting.js";
 
 const PROGRAM = new URL("program.js", import.meta.url);
+/** Several start at once, and loading the code is what a busy machine does slowest. */
+const START_MS = 180_000;
 
 /** A gateway or worker in a process of its own. What it reports, and any end that was not planned, goes to `history`. */
 export class Member {
@@ -40,7 +42,8 @@ export class Member {
       if (this.#child === child) this.#history.mishaps.push(`${this.name} ended by itself: ${stderr}`);
       else if (stderr) this.#history.mishaps.push(`${this.name} printed: ${stderr}`);
     });
-    await until(`${this.name} to start`, () => this.#ready);
+    await until(`${this.name} to start`, () => this.#ready || child.exitCode !== null, START_MS);
+    if (!this.#ready) throw new Error(`${this.name} did not start: ${stderr}`);
   }
 
   async kill() {

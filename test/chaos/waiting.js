@@ -9,8 +9,8 @@ export function pause(milliseconds, signal) {
 }
 
 /** Resolves to the first truthy result of `look`, which may fail meanwhile. Throws if none comes in time. */
-export async function until(what, look) {
-  const deadline = performance.now() + PATIENCE_MS;
+export async function until(what, look, patienceMs = PATIENCE_MS) {
+  const deadline = performance.now() + patienceMs;
   let cause;
   while (performance.now() < deadline) {
     try {
@@ -21,5 +21,5 @@ export async function until(what, look) {
     }
     await sleep(25);
   }
-  throw new Error(`Waited ${PATIENCE_MS / 1000} s for ${typeof what === "function" ? what() : what}.`, { cause });
+  throw new Error(`Waited ${patienceMs / 1000} s for ${typeof what === "function" ? what() : what}.`, { cause });
 }

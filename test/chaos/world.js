@@ -100,7 +100,8 @@ export async function startWorld(history, defaults, cleanups) {
       await world.replicated();
       const { primary: old, replica: next } = world;
       await old.crash();
-      const admin = postgres(next.url, { max: 1, onnotice() {} });
+      // A standby refuses to be serializable.
+      const admin = postgres(next.url, { max: 1, connection: { default_transaction_isolation: "read committed" } });
       await admin`select pg_promote()`.finally(() => admin.end());
       toPrimary.retarget(next.port);
       Object.assign(world, { primary: next, replica: old });
