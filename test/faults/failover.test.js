@@ -1,9 +1,11 @@
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { startCluster } from "../support/cluster.js";
 import { openBus, startGateway } from "../support/gateway.js";
 import { atPorts } from "../support/proxy.js";
 import { liveStream } from "../support/stream.js";
 import { follow, openPool, proxyTo, range, retrying } from "./setup.js";
+
+vi.setConfig({ testTimeout: 120_000 });
 
 async function ownCluster(options) {
   const cluster = await startCluster({ ...options, settings: { fsync: "off", ...options?.settings } });

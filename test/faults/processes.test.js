@@ -1,8 +1,10 @@
 import { fileURLToPath } from "node:url";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { startNode } from "../support/cli.js";
 import { freshBus, openBus } from "../support/gateway.js";
-import { barrier, follow, range } from "./setup.js";
+import { barrier, follow, range, STARTING } from "./setup.js";
+
+vi.setConfig({ testTimeout: 120_000 });
 
 const VICTIM = fileURLToPath(new URL("victim.js", import.meta.url));
 
@@ -42,7 +44,7 @@ test.each([
 test("while the leader is frozen events still flow, and then another takes its place", async () => {
   const { url, sql } = await freshBus({ maintenance: false });
   const { child } = startNode([VICTIM, url]);
-  await expect.poll(() => holders(sql, "bell")).toHaveLength(1);
+  await expect.poll(() => holders(sql, "bell"), STARTING).toHaveLength(1);
   const [frozen] = await holders(sql, "leader");
   child.kill("SIGSTOP");
 

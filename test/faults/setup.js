@@ -6,6 +6,9 @@ import { atPorts, startProxy } from "../support/proxy.js";
 
 const RETRY_FOR_MS = 40_000;
 
+/** For a wait that includes the start of a process. */
+export const STARTING = { timeout: 60_000 };
+
 /** Only a notification can be prompt enough for a test. */
 export const NO_POLL = { pollInterval: "1h" };
 
@@ -79,7 +82,7 @@ export async function barrier(sql, table, action) {
     select from pg_locks
     where locktype = 'advisory' and classid = 0 and objid = 1 and not granted
       and database = (select oid from pg_database where datname = current_database())`;
-  return { open, reached: () => expect.poll(waiting).not.toHaveLength(0) };
+  return { open, reached: () => expect.poll(waiting, STARTING).not.toHaveLength(0) };
 }
 
 /** Sets a default of the database, for connections made from now on. */

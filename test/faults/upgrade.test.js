@@ -1,11 +1,13 @@
 import { cpSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { startNode } from "../support/cli.js";
 import { freshDatabase } from "../support/database.js";
 import { freshBus } from "../support/gateway.js";
-import { follow, range } from "./setup.js";
+import { follow, range, STARTING } from "./setup.js";
+
+vi.setConfig({ testTimeout: 120_000 });
 
 const MIGRATIONS = readdirSync("migrations").filter((name) => name.endsWith(".sql"));
 
@@ -25,7 +27,7 @@ async function connectAtOnce(root, { url, sql }) {
     processes = range(8).map(() => startNode(["--input-type=module", "-e", program, url]));
     const waiting = () =>
       sql`select from pg_stat_activity where datname = current_database() and query like '%lock_shared(1)'`;
-    await expect.poll(waiting, { timeout: 40_000 }).toHaveLength(8);
+    await expect.poll(waiting, STARTING).toHaveLength(8);
   });
   const ends = await Promise.all(processes.map(async (each) => [await each.exited, each.stderr]));
   expect(ends).toEqual(Array(8).fill([0, ""]));
