@@ -1,7 +1,7 @@
-import { type Command, Option } from "commander";
+import type { Command, Option } from "commander";
 import type { Bus } from "../facade.ts";
 import { BRIEF, databaseCommand, withBus } from "./connection.ts";
-import { addFlags, integerFlag } from "./flags.ts";
+import { addFlags, integerFlag, jsonFlag } from "./flags.ts";
 import { print } from "./output.ts";
 
 export type Json = { json?: boolean };
@@ -12,16 +12,13 @@ export function busCommand<Flags>(
   usage: string,
   description: string,
   flags: Option[],
-  act: (bus: Bus, args: [string, string?], flags: Flags) => Promise<unknown>,
-): void {
+  act: (bus: Bus, args: [string, ...string[]], flags: Flags) => Promise<unknown>,
+): Command {
   const command = addFlags(databaseCommand(parent, usage, description), flags).action(async () => {
     const result = await withBus(command, (bus) => act(bus, command.args as [string], command.opts() as Flags), BRIEF);
     if (result !== undefined) await print(JSON.stringify(result));
   });
-}
-
-export function jsonFlag(): Option {
-  return new Option("--json", "print JSON");
+  return command;
 }
 
 /** For a listing that is newest first. */

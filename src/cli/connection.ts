@@ -19,12 +19,19 @@ export interface DatabaseFlags extends Partial<Limits> {
   pollInterval?: number;
 }
 
-/** Adds a command that uses the database. */
-export function databaseCommand(parent: Command, usage: string, description: string): Command {
-  const flags = [
+/** The flags that say where the schema is. */
+export function schemaFlags(): Option[] {
+  return [
     new Option("--database-url <url>", "the Postgres to use (default: DATABASE_URL, or else an embedded one)"),
     new Option("--data-dir <folder>", 'where the embedded Postgres lives (default: ".pgcast")'),
     new Option("--schema <name>", 'the schema that holds everything (default: "pgcast")'),
+  ];
+}
+
+/** Adds a command that uses the database. */
+export function databaseCommand(parent: Command, usage: string, description: string): Command {
+  const flags = [
+    ...schemaFlags(),
     new Option("--no-migrate", "refuse a schema that is behind instead of upgrading it"),
     integerFlag("--pool-size <count>", "database connections (default: 10)", 2, 1000),
     new Option("--no-listen", "poll instead of listening for notifications"),

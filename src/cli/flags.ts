@@ -65,6 +65,17 @@ export function headerFlag(): Option {
   });
 }
 
+export function jsonFlag(): Option {
+  return new Option("--json", "print JSON");
+}
+
+export function timingFlags(): Option[] {
+  return [
+    durationFlag("--delay <duration>", "run this long from now"),
+    new Option("--run-at <time>", "run at this ISO time"),
+  ];
+}
+
 export function retryFlags(): Option[] {
   return [
     integerFlag("--max-attempts <count>", "deliveries before a message becomes a dead letter"),

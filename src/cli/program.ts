@@ -1,17 +1,19 @@
 import { Command } from "commander";
 import { packageVersion } from "../version.ts";
+import { addBatch } from "./commands/batch.ts";
 import { addConsume } from "./commands/consume.ts";
 import { addDoctor } from "./commands/doctor.ts";
 import { addMigrate } from "./commands/migrate.ts";
 import { addPublish } from "./commands/publish.ts";
 import { addQueue } from "./commands/queue.ts";
 import { addRetention } from "./commands/retention.ts";
+import { addSchedule } from "./commands/schedule.ts";
 import { addSend } from "./commands/send.ts";
 import { addServe } from "./commands/serve.ts";
 import { addTail } from "./commands/tail.ts";
 import { addToken } from "./commands/token.ts";
 import { addWork } from "./commands/work.ts";
-import { addWorkflowCommands } from "./commands/workflows.ts";
+import { addWorkflow } from "./commands/workflow.ts";
 import { applyEnvironment } from "./environment.ts";
 
 const COMMANDS = [
@@ -23,7 +25,9 @@ const COMMANDS = [
   addSend,
   addConsume,
   addWork,
-  addWorkflowCommands,
+  addWorkflow,
+  addSchedule,
+  addBatch,
   addToken,
   addMigrate,
   addDoctor,

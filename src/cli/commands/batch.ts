@@ -1,9 +1,9 @@
 import { type Command, Option } from "commander";
 import type { BatchInfo, BatchOptions } from "../../workflows/batch.ts";
 import type { PageOptions } from "../../workflows/values.ts";
-import { busCommand, type Json, jsonFlag, pageFlags } from "../bus-command.ts";
+import { busCommand, type Json, pageFlags } from "../bus-command.ts";
 import { limitFlags } from "../connection.ts";
-import { durationFlag, parseInteger } from "../flags.ts";
+import { durationFlag, jsonFlag, parseInteger } from "../flags.ts";
 import { type InputFlags, inputFlags, readValues } from "../input.ts";
 import { printList } from "../output.ts";
 
@@ -19,7 +19,8 @@ const COLUMNS: Record<string, (batch: BatchInfo) => unknown> = {
   FINISHED: (batch) => batch.finishedAt,
 };
 
-export function addBatch(parent: Command): void {
+export function addBatch(program: Command): void {
+  const parent = program.command("batch").description("Send messages as a batch, and follow its progress.");
   busCommand<PageOptions & Json>(parent, "list", "List batches, newest first.", pageFlags(), async (bus, _, flags) =>
     printList(await bus.batches({ before: flags.before, limit: flags.limit }), flags.json, COLUMNS),
   );

@@ -7,7 +7,7 @@ import { type DatabaseFlags, databaseCommand, databaseOf } from "../connection.t
 import { type Examination, examine } from "../doctor/examine.ts";
 import { type Finding, fail, skip } from "../doctor/finding.ts";
 import { PROBE_ROOT } from "../doctor/proxy.ts";
-import { addFlags, durationFlag } from "../flags.ts";
+import { addFlags, durationFlag, jsonFlag } from "../flags.ts";
 import { print } from "../output.ts";
 import { type RemoteFlags, remoteFlags } from "../remote.ts";
 
@@ -31,7 +31,7 @@ export function addDoctor(program: Command): void {
     new Option("--token-audience <aud>", "that token's aud claim"),
     durationFlag("--patience <duration>", "how long to wait for a notification, the outbox or an event (default: 5s)"),
     durationFlag("--old-transaction <duration>", "warn of a transaction that is open this long (default: 5m)"),
-    new Option("--json", "print JSON"),
+    jsonFlag(),
   ]).action(run);
 }
 

@@ -3,8 +3,8 @@ import { Database } from "../../db/database.ts";
 import { migrate, migrationSql, schemaState } from "../../db/migrate.ts";
 import { open } from "../../db/open.ts";
 import { checkSchema, DEFAULT_SCHEMA } from "../../db/schema.ts";
-import { type DatabaseFlags, databaseCommand, databaseOf } from "../connection.ts";
-import { integerFlag } from "../flags.ts";
+import { type DatabaseFlags, databaseOf, schemaFlags } from "../connection.ts";
+import { addFlags, integerFlag } from "../flags.ts";
 import { print } from "../output.ts";
 
 interface Flags extends DatabaseFlags {
@@ -13,7 +13,7 @@ interface Flags extends DatabaseFlags {
 }
 
 export function addMigrate(program: Command): void {
-  databaseCommand(program, "migrate", "Create or upgrade the schema.")
+  addFlags(program.command("migrate").description("Create or upgrade the schema."), schemaFlags())
     .option("--sql", "print the SQL for your own migration tool, and connect to nothing")
     .addOption(integerFlag("--after <version>", "with --sql: only what follows this schema version", 0))
     .action(run);

@@ -9,12 +9,19 @@ import { PgcastError, quote } from "../../model/errors.ts";
 import { stringifyWithData } from "../../model/event.ts";
 import { checkPatterns } from "../../model/pattern.ts";
 import { checkQueueName } from "../../model/queue-name.ts";
-import { BRIEF, databaseCommand, withBus } from "../connection.ts";
-import { addFlags, choiceFlag, durationFlag, integerFlag, listFlag, parseInteger, retryFlags } from "../flags.ts";
-import { print, printAll, printList } from "../output.ts";
-import { timingFlags } from "./send.ts";
+import { busCommand, type Json } from "../bus-command.ts";
+import {
+  choiceFlag,
+  durationFlag,
+  integerFlag,
+  jsonFlag,
+  listFlag,
+  parseInteger,
+  retryFlags,
+  timingFlags,
+} from "../flags.ts";
+import { printAll, printList } from "../output.ts";
 
-type Json = { json?: boolean };
 type Settings = QueueOptions & { bind?: string[] };
 
 const STATS_COLUMNS: Record<string, (stats: QueueStats) => unknown> = {
@@ -29,31 +36,30 @@ const STATS_COLUMNS: Record<string, (stats: QueueStats) => unknown> = {
 
 export function addQueue(program: Command): void {
   const parent = program.command("queue").description("Create, inspect and manage queues.");
-  const json = (): Option => new Option("--json", "print JSON");
 
-  /** Adds a command whose first argument is a queue. What `act` resolves to, if anything, is printed as JSON. */
+  /** Adds a command whose first argument is a queue. */
   function onQueue<Flags>(
     usage: string,
     description: string,
     flags: Option[],
     act: (queue: Queue, rest: string[], flags: Flags) => Promise<unknown>,
   ): void {
-    const command = addFlags(databaseCommand(parent, usage, description), flags).action(async () => {
-      const [name, ...rest] = command.args;
-      const checked = checkQueueName(name);
-      const result = await withBus(command, (bus) => act(bus.queue(checked), rest, command.opts() as Flags), BRIEF);
-      if (result !== undefined) await print(JSON.stringify(result));
-    });
+    const command = busCommand<Flags>(parent, usage, description, flags, (bus, [name, ...rest], given) =>
+      act(bus.queue(name), rest, given),
+    );
+    // A wrong name is refused before a database is started for it.
+    command.hook("preAction", ({ args }) => void checkQueueName(args[0]));
   }
 
-  addFlags(databaseCommand(parent, "list", "List the queues with their counts."), [json()]).action(
-    async (flags: Json, command: Command) =>
-      printList(await withBus(command, (bus) => bus.queues(), BRIEF), flags.json, STATS_COLUMNS),
+  busCommand<Json>(parent, "list", "List the queues with their counts.", [jsonFlag()], async (bus, _, flags) =>
+    printList(await bus.queues(), flags.json, STATS_COLUMNS),
   );
-  addFlags(databaseCommand(parent, "routes <topic>", "List the queues that an event on a topic would reach."), [
-    json(),
-  ]).action(async (topic: string, flags: Json, command: Command) =>
-    printNames(await withBus(command, (bus) => bus.routes(topic), BRIEF), flags),
+  busCommand<Json>(
+    parent,
+    "routes <topic>",
+    "List the queues that an event on a topic would reach.",
+    [jsonFlag()],
+    async (bus, [topic], flags) => printNames(await bus.routes(topic), flags),
   );
 
   const volatile = new Option("--no-durable", "faster, but a crash of Postgres empties it").default(undefined);
@@ -74,7 +80,7 @@ export function addQueue(program: Command): void {
   onQueue<Json>(
     "stats <queue>",
     "Show a queue's counts; with --json also its settings and totals.",
-    [json()],
+    [jsonFlag()],
     async (queue, _, flags) => (flags.json ? queue.stats() : printList([await queue.stats()], false, STATS_COLUMNS)),
   );
   onQueue("pause <queue>", "Stop all readers from getting messages.", [], (queue) => queue.pause());
@@ -93,7 +99,7 @@ export function addQueue(program: Command): void {
   onQueue("unbind <queue> <patterns...>", "Remove bindings.", [], (queue, patterns) =>
     rebind(queue, "unbind", patterns),
   );
-  onQueue<Json>("bindings <queue>", "List a queue's bindings.", [json()], async (queue, _, flags) =>
+  onQueue<Json>("bindings <queue>", "List a queue's bindings.", [jsonFlag()], async (queue, _, flags) =>
     printNames(await queue.bindings(), flags),
   );
 
@@ -101,7 +107,7 @@ export function addQueue(program: Command): void {
     choiceFlag("--state <state>", "which messages; default: the unfinished", MESSAGE_STATES),
     integerFlag("--after <id>", "those with a higher id", 0),
     integerFlag("--limit <count>", "how many (default: 100)", 1, 1000),
-    json(),
+    jsonFlag(),
   ];
   onQueue(
     "peek <queue>",

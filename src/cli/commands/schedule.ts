@@ -1,12 +1,13 @@
 import { type Command, Option } from "commander";
 import { MISSED_POLICIES } from "../../workflows/cron.ts";
 import { listSchedules, type ScheduleFilter, type ScheduleOptions, unknownSchedule } from "../../workflows/schedule.ts";
-import { busCommand, type Json, jsonFlag } from "../bus-command.ts";
-import { choiceFlag, integerFlag } from "../flags.ts";
+import { busCommand, type Json } from "../bus-command.ts";
+import { choiceFlag, integerFlag, jsonFlag } from "../flags.ts";
 import { type InputFlags, inputFlags, readValue } from "../input.ts";
 import { print, printList } from "../output.ts";
 
-export function addSchedule(parent: Command): void {
+export function addSchedule(program: Command): void {
+  const parent = program.command("schedule").description("Create, list and cancel schedules.");
   busCommand<ScheduleFilter & Json>(
     parent,
     "list",

@@ -3,7 +3,7 @@ import type { MessageOptions } from "../../bus/send.ts";
 import { keyOfItem } from "../../model/payload.ts";
 import { checkQueueName } from "../../model/queue-name.ts";
 import { BRIEF, type DatabaseFlags, databaseCommand, limitFlags, limitsOf, withBus } from "../connection.ts";
-import { addFlags, choiceFlag, durationFlag, headerFlag, integerFlag, retryFlags } from "../flags.ts";
+import { addFlags, choiceFlag, durationFlag, headerFlag, integerFlag, retryFlags, timingFlags } from "../flags.ts";
 import { type InputFlags, inputFlags, readValues } from "../input.ts";
 import { printAll } from "../output.ts";
 
@@ -11,12 +11,19 @@ interface Flags extends DatabaseFlags, InputFlags, MessageOptions {
   header?: Record<string, string>;
 }
 
-export function timingFlags(): Option[] {
-  return [
-    durationFlag("--delay <duration>", "run this long from now"),
-    new Option("--run-at <time>", "run at this ISO time"),
-  ];
-}
+/** The flags that are options of a message as they stand. */
+const PASSED_ON = [
+  "delay",
+  "runAt",
+  "priority",
+  "ttl",
+  "unique",
+  "uniqueWhile",
+  "group",
+  "maxAttempts",
+  "backoffMin",
+  "backoffMax",
+] as const;
 
 export function addSend(program: Command): void {
   const description =
@@ -38,34 +45,14 @@ export function addSend(program: Command): void {
 
 async function run(queue: string, argument: string | undefined, flags: Flags, command: Command): Promise<void> {
   checkQueueName(queue);
-  const {
-    header: headers,
-    delay,
-    runAt,
-    priority,
-    ttl,
-    unique,
-    uniqueWhile,
-    group,
-    maxAttempts,
-    backoffMin,
-    backoffMax,
-  } = flags;
-  const options = {
-    headers,
-    delay,
-    runAt,
-    priority,
-    ttl,
-    unique,
-    uniqueWhile,
-    group,
-    maxAttempts,
-    backoffMin,
-    backoffMax,
-  };
+  const options: MessageOptions = Object.fromEntries(PASSED_ON.map((name) => [name, flags[name]]));
   const values = await readValues(argument, flags, limitsOf(flags));
-  const messages = values.map((data, index) => ({ ...options, data, key: keyOfItem(flags.key, index) }));
+  const messages = values.map((data, index) => ({
+    ...options,
+    data,
+    headers: flags.header,
+    key: keyOfItem(flags.key, index),
+  }));
   const results = await withBus(command, (bus) => bus.queue(queue).sendBatch(messages), BRIEF);
   await printAll(results.map((result) => JSON.stringify(result)));
 }

@@ -3,12 +3,10 @@ import type { Bus } from "../../facade.ts";
 import { memberText } from "../../model/json-text.ts";
 import { describeRun, RUN_STATUSES, type RunFilter, type RunSummary } from "../../workflows/records.ts";
 import type { Run } from "../../workflows/run.ts";
-import { busCommand, type Json, jsonFlag, pageFlags } from "../bus-command.ts";
-import { choiceFlag, durationFlag, integerFlag, parseInteger } from "../flags.ts";
+import { busCommand, type Json, pageFlags } from "../bus-command.ts";
+import { choiceFlag, durationFlag, integerFlag, jsonFlag, parseInteger } from "../flags.ts";
 import { type InputFlags, inputFlags, readValue } from "../input.ts";
 import { print, printList } from "../output.ts";
-import { addBatch } from "./batch.ts";
-import { addSchedule } from "./schedule.ts";
 
 const RUN_COLUMNS: Record<string, (run: RunSummary) => unknown> = {
   ID: (run) => run.id,
@@ -19,13 +17,8 @@ const RUN_COLUMNS: Record<string, (run: RunSummary) => unknown> = {
   ERROR: (run) => run.error?.message,
 };
 
-export function addWorkflowCommands(program: Command): void {
-  addWorkflow(program.command("workflow").description("Start, inspect and manage the runs of workflows."));
-  addSchedule(program.command("schedule").description("Create, list and cancel schedules."));
-  addBatch(program.command("batch").description("Send messages as a batch, and follow its progress."));
-}
-
-function addWorkflow(parent: Command): void {
+export function addWorkflow(program: Command): void {
+  const parent = program.command("workflow").description("Start, inspect and manage the runs of workflows.");
   busCommand<Json>(parent, "list", "List the workflows with their counts.", [jsonFlag()], async (bus, _, { json }) => {
     const counts = RUN_STATUSES.map((status) => [status.toUpperCase(), (row: Record<string, unknown>) => row[status]]);
     await printList(await bus.workflows(), json, { WORKFLOW: ({ name }) => name, ...Object.fromEntries(counts) });
@@ -80,7 +73,7 @@ function addWorkflow(parent: Command): void {
   }
 }
 
-async function printStats(bus: Bus, [name]: [string, string?], { json }: Json): Promise<void> {
+async function printStats(bus: Bus, [name]: [string, ...string[]], { json }: Json): Promise<void> {
   await printList(await bus.workflow(name).stats(), json, {
     STEP: (step) => step.name,
     COUNT: (step) => step.count,
@@ -92,7 +85,7 @@ async function printStats(bus: Bus, [name]: [string, string?], { json }: Json): 
   });
 }
 
-async function printRun(bus: Bus, [id]: [string, string?], { json }: Json): Promise<void> {
+async function printRun(bus: Bus, [id]: [string, ...string[]], { json }: Json): Promise<void> {
   const run = runOf(bus, id);
   if (json) return print(await describeRun(bus.parts.db, run.id));
   const info = await run.info();
