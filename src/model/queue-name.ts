@@ -27,6 +27,8 @@ export function checkQueueSelectors(selectors: string | readonly string[]): stri
   return [...new Set(list.map(checkQueueSelector))];
 }
 
+/** Whether a selector stands for a queue, or for all of a narrower prefix. No prefix takes in the system's queues. */
 export function selects(selector: string, name: string): boolean {
-  return selector.endsWith("*") ? name.startsWith(selector.slice(0, -1)) : name === selector;
+  if (!selector.endsWith("*")) return name === selector;
+  return name.startsWith(selector.slice(0, -1)) && !name.startsWith("pgcast:");
 }

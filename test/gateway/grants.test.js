@@ -125,3 +125,12 @@ test("audiences hold live, in every kind of replay and in history, and a queue i
   }
   expect((await bus.queue("all").read({ limit: 5 })).map(({ data }) => data)).toEqual(Object.keys(audiences));
 });
+
+test("a grant of every queue leaves out those that workflows run on", async () => {
+  const { base, bus } = await freshGateway({ secret });
+  await bus.queue("emails").create();
+  await bus.workflow("onboard", () => {}).start(null);
+  const headers = await as({ consume: ["*"] });
+  expect((await call("POST", `${base}/queues/emails/pop`, {}, headers)).status).toBe(200);
+  expect((await call("POST", `${base}/queues/pgcast:workflow:onboard/pop`, {}, headers)).status).toBe(403);
+});
