@@ -69,8 +69,7 @@ export async function follow<T>(
     while (!late) {
       options.signal?.throwIfAborted();
       events = host.subscribe(pattern, { signal: options.signal, onGap: end });
-      await events.ready;
-      do answer = await look().catch(unlessPassing(end));
+      do answer = await events.ready.then(look).catch(unlessPassing(end));
       while (answer === undefined && !(await events.next()).done);
       if (answer !== undefined) return answer;
     }

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
 import { freshDatabase } from "../support/database.js";
-import { openBus } from "../support/gateway.js";
+import { freshBus, openBus } from "../support/gateway.js";
 import { atPorts, startProxy } from "../support/proxy.js";
 import { gate, working } from "./setup.js";
 
@@ -44,4 +44,13 @@ test("a transactional step whose commit goes unanswered writes once", async () =
   const result = await (await flow.start()).result();
   expect(await sql`select attempt from writes`).toEqual([{ attempt: result }]);
   expect(bus.errors.map(({ doing }) => doing)).toContain('the step "write" of run 1');
+});
+
+test("a wait for a result outlasts an outage that keeps its stream from opening", async () => {
+  const { bus, sql } = await freshBus({ maintenance: false });
+  const run = await bus.workflow("idle", () => {}).start(null);
+  await sql`alter function pgcast.sequence rename to sequence_aside`;
+  await sql`create function pgcast.sequence(bigint) returns json language plpgsql
+    as $$ begin raise exception using errcode = 'too_many_connections'; end $$`;
+  await expect(run.result({ timeout: "1s" })).rejects.toMatchObject({ code: "timeout" });
 });
