@@ -8,8 +8,9 @@ import { Caller } from "./access/grants.ts";
 import { Bodies } from "./body.ts";
 import { reply } from "./node.ts";
 import { problemResponse, toProblem } from "./problem.ts";
-import { JsonText, type Route, type Services, validate, validateQuery } from "./route.ts";
+import { JsonText, type Route, type Services } from "./route.ts";
 import { shuttingDown } from "./routes/service.ts";
+import { validate, validateQuery } from "./validate.ts";
 
 const NOBODY = new Caller({});
 const JSON_HEADERS = { "content-type": "application/json", "cache-control": "no-store" };

@@ -7,7 +7,7 @@ import { memberText, memberTexts, parseJson } from "../model/json-text.ts";
 import type { Limits } from "../model/limits.ts";
 import { splitValues } from "../model/ndjson.ts";
 import { inItem, keyOfItem } from "../model/payload.ts";
-import { validate } from "./route.ts";
+import { validate } from "./validate.ts";
 
 /** As text, a bare number other than 0 is refused, since its unit would be a guess. */
 export const duration = z
@@ -32,6 +32,21 @@ export const key = z.string().describe("An idempotency key.");
 export const group = z.string().describe("The messages of one group run one at a time and in order.");
 
 export const json = z.unknown().describe("Any JSON value.");
+
+/** The query of a list that is newest first. */
+export const page = z
+  .object({ before: integerText.describe("Lists those with a lower id."), limit: integerText })
+  .partial();
+
+/** The `:id` of the path. */
+export function idOf(param: (name: string) => string): number {
+  return validate(integerText, param("id"), "The id");
+}
+
+/** `Idempotency-Key` wins over the query's `key`. */
+export function keyOf(c: Context, query: { key?: string }): string | undefined {
+  return c.req.header("idempotency-key") ?? query.key;
+}
 
 /** The body as data: JSON, or for a `text/*` type a string. */
 export function bodyAsData(c: Context, text: string): RawJson | string {

@@ -12,7 +12,7 @@ export function controlFrame(name: Control, data: object, id?: number, retry?: n
   return `${retryLine}event: pgcast:${name}\n${id === undefined ? "" : `id: ${id}\n`}data: ${JSON.stringify(data)}\n\n`;
 }
 
-export function eventFrame(entry: Entry, format: Format, resumable: boolean): string {
+function eventFrame(entry: Entry, format: Format, resumable: boolean): string {
   const id = resumable ? `id: ${entry.id}\n` : "";
   if (format === "json") return `${id}data: ${stringifyEntry(entry)}\n\n`;
   // Each line of a string gets a field of its own, so that no text can start a field or end the frame.

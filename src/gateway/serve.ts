@@ -26,6 +26,7 @@ export interface ServeOptions extends GatewayOptions {
 export interface Server {
   /** Such as "http://127.0.0.1:8080". */
   readonly url: string;
+  /** The port that it took. */
   readonly port: number;
   /** Drains the gateway and stops listening. Requests in flight get `timeout` (default "10s"). The bus stays open. */
   close(options?: { timeout?: Duration }): Promise<void>;
@@ -68,8 +69,10 @@ export async function serve<T extends Topics>(bus: Bus<T>, options: ServeOptions
   return {
     url: `http://${host.includes(":") ? `[${host}]` : host}:${bound}`,
     port: bound,
-    close({ timeout = "10s" } = {}) {
-      closed ??= shutDown(server, gateway, toMilliseconds(timeout, "timeout")).finally(() => bus.parts.tail.release());
+    async close(given = {}) {
+      checkOptions(given, ["timeout"], "close");
+      const timeoutMs = toMilliseconds(given.timeout ?? "10s", "timeout");
+      closed ??= shutDown(server, gateway, timeoutMs).finally(() => bus.parts.tail.release());
       return closed;
     },
   };

@@ -34,6 +34,7 @@ export interface Grants extends Rights {
 
 /** The claims of a token. `authorize` may answer in this shape too. */
 export interface Claims extends Pick<Grants, "sub" | "exp" | "filter"> {
+  /** What the holder may do. */
   pgcast: Rights;
 }
 

@@ -1,9 +1,8 @@
 import { z } from "zod";
 import { accepted, time } from "../answers.ts";
-import { batchItems, key } from "../fields.ts";
+import { batchItems, idOf, key, keyOf, page } from "../fields.ts";
 import { type Route, route } from "../route.ts";
 import { message } from "./messages.ts";
-import { idOf, page } from "./runs.ts";
 
 const batch = z
   .object({
@@ -34,7 +33,7 @@ export const batchRoutes: Route[] = [
     async handle({ bus, c, caller, param, query, text, rateLimit }) {
       const messages = batchItems(c, text, message, bus.parts.limits);
       rateLimit.spend(caller.sub, messages.length);
-      const options = { name: query.batch, key: c.req.header("idempotency-key") ?? query.key };
+      const options = { name: query.batch, key: keyOf(c, query) };
       const { id, duplicate } = await bus.startBatch(param("name"), messages, options);
       return { id, duplicate };
     },

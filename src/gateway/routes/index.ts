@@ -1,18 +1,20 @@
 import { dashboardRoutes } from "../dashboard/routes.ts";
 import type { Route } from "../route.ts";
+import { batchRoutes } from "./batches.ts";
 import { messageRoutes } from "./messages.ts";
 import { publishRoutes } from "./publish.ts";
 import { queueRoutes } from "./queues.ts";
+import { runRoutes } from "./runs.ts";
+import { scheduleRoutes } from "./schedules.ts";
 import { openApiRoute, serviceRoutes } from "./service.ts";
 import { streamRoutes } from "./streams.ts";
-import { workflowRoutes } from "./workflows.ts";
 
 const groups: Record<string, Route[]> = {
   Streams: streamRoutes,
   Publishing: publishRoutes,
   Messages: messageRoutes,
   Queues: queueRoutes,
-  Workflows: workflowRoutes,
+  Workflows: [...runRoutes, ...scheduleRoutes, ...batchRoutes],
   Service: [...serviceRoutes, openApiRoute(() => groups)],
   Dashboard: dashboardRoutes,
 };

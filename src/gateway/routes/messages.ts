@@ -16,6 +16,7 @@ import {
   integerText,
   json,
   key,
+  keyOf,
   rawMember,
   withTrace,
 } from "../fields.ts";
@@ -67,7 +68,7 @@ export const messageRoutes: Route[] = [
       rateLimit.spend(caller.sub, 1);
       const options = {
         ...query,
-        key: c.req.header("idempotency-key") ?? query.key,
+        key: keyOf(c, query),
         headers: withTrace(c, query.headers),
       };
       return bus.queue(param("name")).send(bodyAsData(c, text), options);

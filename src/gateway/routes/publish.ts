@@ -3,7 +3,7 @@ import type { Published } from "../../bus/publish.ts";
 import { inItem } from "../../model/payload.ts";
 import { checkUserTopic } from "../../model/topic.ts";
 import * as answers from "../answers.ts";
-import { batchItems, bodyAsData, group, headers, headersText, json, key, withTrace } from "../fields.ts";
+import { batchItems, bodyAsData, group, headers, headersText, json, key, keyOf, withTrace } from "../fields.ts";
 import { type Route, route } from "../route.ts";
 
 const audience = z
@@ -38,7 +38,7 @@ export const publishRoutes: Route[] = [
       rateLimit.spend(caller.sub, 1);
       const options = {
         ...query,
-        key: c.req.header("idempotency-key") ?? query.key,
+        key: keyOf(c, query),
         headers: withTrace(c, query.headers),
       };
       return bus.publish(param("topic"), bodyAsData(c, text), options);

@@ -2,8 +2,8 @@ import { z } from "zod";
 import { MESSAGE_STATES } from "../../bus/peek.ts";
 import { PgcastError, quote } from "../../model/errors.ts";
 import * as answers from "../answers.ts";
-import { duration, integerText } from "../fields.ts";
-import { type Route, route, validate } from "../route.ts";
+import { duration, idOf, integerText } from "../fields.ts";
+import { type Route, route } from "../route.ts";
 import { listMessages } from "./messages.ts";
 
 const settings = z
@@ -161,7 +161,7 @@ export const queueRoutes: Route[] = [
     access: "admin",
     response: answers.count,
     handle: async ({ bus, param }) => ({
-      count: Number(await bus.queue(param("name")).cancel(messageId(param("id")))),
+      count: Number(await bus.queue(param("name")).cancel(idOf(param))),
     }),
   }),
   route({
@@ -172,7 +172,7 @@ export const queueRoutes: Route[] = [
     body: z.strictObject({ delay: duration, runAt: z.string() }).partial(),
     response: answers.count,
     handle: async ({ bus, param, body }) => ({
-      count: Number(await bus.queue(param("name")).reschedule(messageId(param("id")), body)),
+      count: Number(await bus.queue(param("name")).reschedule(idOf(param), body)),
     }),
   }),
   shelfRoute("redrive", "Put dead letters back in the queue"),
@@ -190,8 +190,4 @@ function shelfRoute(verb: "redrive" | "discard" | "resend", summary: string): Ro
     response: answers.count,
     handle: async ({ bus, param, body }) => ({ count: await bus.queue(param("name"))[verb](body.ids) }),
   });
-}
-
-function messageId(text: string): number {
-  return validate(integerText, text, "The message id");
 }

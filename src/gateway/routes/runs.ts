@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { describeRun, RUN_STATUSES, STEP_KINDS, STEP_STATUSES } from "../../workflows/records.ts";
 import { accepted, time } from "../answers.ts";
-import { bodyAsData, duration, integerText, json, key } from "../fields.ts";
-import { JsonText, type Route, route, validate } from "../route.ts";
+import { bodyAsData, duration, idOf, integerText, json, key, keyOf, page } from "../fields.ts";
+import { JsonText, type Route, route } from "../route.ts";
 
 const failure = z
   .object({ name: z.string(), message: z.string(), code: z.string().optional(), step: z.string().optional() })
@@ -54,10 +54,6 @@ const stepStats = z.object({
 
 const counts = Object.fromEntries(RUN_STATUSES.map((status) => [status, z.int()]));
 
-export const page = z
-  .object({ before: integerText.describe("Lists those with a lower id."), limit: integerText })
-  .partial();
-
 const VERBS = {
   cancel: "End an unfinished run and its children.",
   pause: "Let a run's steps in flight finish, and start no others.",
@@ -92,7 +88,7 @@ export const runRoutes: Route[] = [
     response: accepted,
     async handle({ bus, c, caller, param, query, text, rateLimit }) {
       rateLimit.spend(caller.sub, 1);
-      const options = { ...query, key: c.req.header("idempotency-key") ?? query.key };
+      const options = { ...query, key: keyOf(c, query) };
       const input = text === "" ? null : bodyAsData(c, text);
       const { id, duplicate } = await bus.workflow(param("name")).start(input, options);
       return { id, duplicate };
@@ -126,7 +122,3 @@ export const runRoutes: Route[] = [
     }),
   ),
 ];
-
-export function idOf(param: (name: string) => string): number {
-  return validate(integerText, param("id"), "The id");
-}
