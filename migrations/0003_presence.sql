@@ -1,4 +1,4 @@
--- Who is on which topic, across gateways.
+-- What gateways tell each other: who is on which topic, and their traffic for the dashboard.
 
 -- Gateways that hold members. One that stops reporting is removed, and its attendance with it.
 create table pgcast.hosts (

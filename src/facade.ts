@@ -6,29 +6,31 @@ import type { ReadOptions } from "./bus/read.ts";
 import type { NewMessage } from "./bus/send.ts";
 import { toHandler } from "./bus/worker/by-topic.ts";
 import type { Handler, WorkBatchOptions, WorkOptions } from "./bus/worker/options.ts";
+import type { ListHandler } from "./bus/worker/runner.ts";
 import type { QueueList } from "./bus/worker/sources.ts";
 import { startWorker } from "./bus/worker/start.ts";
 import type { Worker } from "./bus/worker/worker.ts";
+import { busClosed } from "./db/database.ts";
 import type { TxOption } from "./db/transaction.ts";
 import type { RawJson } from "./model/data.ts";
-import type { Duration } from "./model/duration.ts";
+import { type Duration, toMilliseconds } from "./model/duration.ts";
 import { PgcastError } from "./model/errors.ts";
-import type { Event, Gap } from "./model/event.ts";
 import type { Message } from "./model/message.ts";
-import { checkOptions, invalidOption } from "./model/options.ts";
+import { checkOptions, invalidOption, optional } from "./model/options.ts";
 import { checkPatterns } from "./model/pattern.ts";
 import { checkQueueSelectors } from "./model/queue-name.ts";
-import { parseStart, type Replay, type Since } from "./model/start.ts";
+import { parseStart } from "./model/start.ts";
 import { checkTopic } from "./model/topic.ts";
-import type { InputOf, MatchingOf, TopicOf, Topics } from "./model/topic-types.ts";
+import type { InputOf, TopicOf, Topics } from "./model/topic-types.ts";
 import { encodeWhere } from "./model/where.ts";
 import type { Parts } from "./parts.ts";
-import { type History, readHistory } from "./streams/history.ts";
-import { EventIterator, type EventStream } from "./streams/iterate.ts";
+import { type History, type HistoryOptions, readHistory } from "./streams/history.ts";
+import { EventIterator, type EventStream, type SubscribeOptions } from "./streams/iterate.ts";
 import { listMembers, type Member } from "./streams/presence.ts";
 import { listRetention, type RetentionRule, setRetention } from "./streams/retention.ts";
 import { Selection } from "./streams/selection.ts";
 import { type Sink, Subscription } from "./streams/subscription.ts";
+import type { EventOf, Handlers, NewEventOf } from "./typed.ts";
 import { Batch, type BatchInfo, type BatchOptions, listBatches, startBatch } from "./workflows/batch.ts";
 import { Engine } from "./workflows/engine.ts";
 import { type Graph, type GraphOptions, graphWorkflow } from "./workflows/graph.ts";
@@ -37,53 +39,6 @@ import { Run } from "./workflows/run.ts";
 import { listSchedules, Schedule, type ScheduleFilter, type ScheduleInfo } from "./workflows/schedule.ts";
 import { type PageOptions, type Stored, withDates } from "./workflows/values.ts";
 import { define, Workflow, type WorkflowFunction, type WorkflowOptions } from "./workflows/workflow.ts";
-
-/** The options of `bus.history`. */
-export interface HistoryOptions {
-  /** Lists what follows this cursor or time. Default: from the oldest event that is retained. */
-  since?: Since;
-  /** Up to 10,000. Default 100. */
-  limit?: number;
-  /** Only events whose data contains this, as Postgres's `@>` has it. */
-  where?: unknown;
-}
-
-/** The options of `bus.subscribe`. */
-export interface SubscribeOptions {
-  /** Starts after this cursor, or at this time. Default: from now. */
-  since?: Since;
-  /** Starts with past events instead: the newest N, "all", or the "last" of each topic. */
-  replay?: Replay;
-  /** Only events whose data contains this, as Postgres's `@>` has it. */
-  where?: unknown;
-  /** Ends the loop. */
-  signal?: AbortSignal;
-  /** Is told, and awaited, where events may be missing. Without it a gap throws. */
-  onGap?: (gap: Gap) => unknown;
-}
-
-type Typed = { topic: string; data: unknown };
-type ToEvent<M> = M extends Typed ? Event<M["data"], M["topic"]> : never;
-type ToMessage<M> = M extends Typed ? Message<M["data"], M["topic"]> : never;
-
-/** The events that a pattern yields: with declared topics, a union that `topic` narrows. */
-export type EventOf<T extends Topics, Pattern extends string> = ToEvent<MatchingOf<T, Pattern>>;
-
-/** One event of `bus.publishBatch`. */
-export type NewEventOf<T extends Topics> =
-  TopicOf<T> extends infer Topic extends string
-    ? Topic extends string
-      ? NewEvent<InputOf<T, Topic> | RawJson, Topic>
-      : never
-    : never;
-
-/** Handlers by topic pattern. The first that matches wins; "#" takes the rest, with or without a topic. */
-export type Handlers<T extends Topics, Patterns extends string, Transactional extends boolean = false> = {
-  [Pattern in Patterns]: Handler<
-    Pattern extends "#" | "**" ? Message : ToMessage<MatchingOf<T, Pattern>>,
-    Transactional
-  >;
-};
 
 /** A connection to pgcast, from `connect()`. */
 export class Bus<T extends Topics = Topics> {
@@ -228,7 +183,9 @@ export class Bus<T extends Topics = Topics> {
     handler: Handler<Message<Data>, true>,
     options: WorkOptions<true> & { transactional: true },
   ): Promise<Worker>;
+  /** Runs a handler on the messages of one queue, of a list in strict priority, or of every queue with a prefix. */
   work<Data = unknown>(queues: QueueList, handler: Handler<Message<Data>>, options?: WorkOptions): Promise<Worker>;
+  /** Runs handlers by topic pattern. The first that matches wins, and "#" takes the rest. */
   work<Patterns extends string, Transactional extends boolean = false>(
     queues: QueueList,
     handlers: Handlers<T, Patterns, NoInfer<Transactional>>,
@@ -236,21 +193,16 @@ export class Bus<T extends Topics = Topics> {
   ): Promise<Worker>;
   async work(queues: QueueList, handlers: unknown, options: WorkOptions = {}): Promise<Worker> {
     const handler = toHandler(handlers, options?.unmatched);
-    return startWorker(
-      this.#openParts(),
-      queues,
-      (messages, context) => handler(messages[0] as Message, context),
-      options,
-      false,
-    );
+    return this.#work(queues, (messages, context) => handler(messages[0] as Message, context), options, false);
   }
 
-  /** Like `work`, for a handler that takes a list. It may return an array with an Error or an outcome for some. */
+  /** Like `work`, for a handler that takes a list and a transaction that its acks commit in. */
   workBatch<Data = unknown>(
     queues: QueueList,
     handler: Handler<Message<Data>[], true>,
     options: WorkBatchOptions<true> & { transactional: true },
   ): Promise<Worker>;
+  /** Like `work`, for a handler that takes a list. It may return an array with an Error or an outcome for some. */
   workBatch<Data = unknown>(
     queues: QueueList,
     handler: Handler<Message<Data>[]>,
@@ -258,19 +210,19 @@ export class Bus<T extends Topics = Topics> {
   ): Promise<Worker>;
   async workBatch(queues: QueueList, handler: unknown, options: WorkBatchOptions = {}): Promise<Worker> {
     if (typeof handler !== "function") throw invalidOption("The handler", handler, "a function");
-    return startWorker(this.#openParts(), queues, handler as Handler<Message[], boolean>, options, true);
+    return this.#work(queues, handler as ListHandler, options, true);
   }
 
+  /** A handle that can start and inspect the runs of a workflow that another process works on. */
+  workflow<Input = unknown, Output = unknown>(name: string): Workflow<Input, Output>;
   /**
-   * A workflow: a function whose steps are stored, so that a run survives crashes. Without `fn`, a handle that can
-   * start and inspect the runs of a workflow that another process works on.
+   * A workflow: a function whose steps are stored, so that a run survives crashes.
    *
    * @example
    * const onboard = bus.workflow("onboard", (input, run) => run.step("create", () => createUser(input)));
    * await onboard.work();
    * const user = await (await onboard.start({ email })).result();
    */
-  workflow<Input = unknown, Output = unknown>(name: string): Workflow<Input, Output>;
   workflow<Input = unknown, Output = unknown>(
     name: string,
     fn: WorkflowFunction<Input, Output>,
@@ -292,10 +244,7 @@ export class Bus<T extends Topics = Topics> {
     graph: Graph<Input> | ((input: Input) => Graph<Input>),
     options: GraphOptions<Input> = {},
   ): Workflow<Input, Record<string, unknown>> {
-    return graphWorkflow(this.#engine, name, graph, options as GraphOptions) as Workflow<
-      Input,
-      Record<string, unknown>
-    >;
+    return graphWorkflow(this.#engine, name, graph, options as GraphOptions);
   }
 
   /** Every workflow that has been started or worked on, with its counts. */
@@ -346,14 +295,21 @@ export class Bus<T extends Topics = Topics> {
    * Stops the workers, giving their handlers `timeout` (default "30s"), finishes the publishes in flight, and ends
    * subscriptions and connections. A pool that was passed in stays open.
    */
-  close(options: { timeout?: Duration } = {}): Promise<void> {
-    this.#closed ??= this.parts.close(options.timeout);
+  async close(options: { timeout?: Duration } = {}): Promise<void> {
+    checkOptions(options, ["timeout"], "close");
+    this.#closed ??= this.parts.close(optional(options.timeout, "timeout", toMilliseconds));
     return this.#closed;
   }
 
+  /** The handlers that `close` waits for can still use these. */
   #openParts(): Parts {
-    if (this.#closed) throw new PgcastError("closed", "This bus is closed. Call connect() for a new one.");
+    if (this.parts.signal.aborted) throw busClosed();
     return this.parts;
+  }
+
+  async #work(queues: QueueList, handler: ListHandler, options: WorkOptions, batched: boolean): Promise<Worker> {
+    if (this.#closed) throw busClosed();
+    return startWorker(this.parts, queues, handler, options, batched);
   }
 }
 

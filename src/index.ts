@@ -14,36 +14,34 @@ import { Parts, type Settings } from "./parts.ts";
 import { setRetention } from "./streams/retention.ts";
 
 export type { MessageState, PeekOptions, StoredMessage } from "./bus/peek.ts";
-export type { EventOptions, NewEvent, Published, PublishOptions } from "./bus/publish.ts";
+export type { NewEvent, Published, PublishOptions } from "./bus/publish.ts";
 export type { NackOptions, Queue } from "./bus/queue.ts";
 export type { QueueStats } from "./bus/queue-info.ts";
 export type { QueueOptions } from "./bus/queue-settings.ts";
 export type { PopOptions, ReadOptions } from "./bus/read.ts";
-export type { RetryOptions } from "./bus/retry-options.ts";
-export type { MessageOptions, NewMessage, SendOptions, Sent, Timing } from "./bus/send.ts";
+export type { NewMessage, SendOptions, Sent } from "./bus/send.ts";
 export type { Handler, HandlerContext, WorkBatchOptions, WorkOptions } from "./bus/worker/options.ts";
 export { giveUp, type Outcome, snooze } from "./bus/worker/outcome.ts";
 export type { QueueList } from "./bus/worker/sources.ts";
 export type { Worker } from "./bus/worker/worker.ts";
 export type { Transaction, TxOption } from "./db/transaction.ts";
-export type { Bus, EventOf, Handlers, HistoryOptions, NewEventOf, SubscribeOptions } from "./facade.ts";
+export type { Bus } from "./facade.ts";
 export { type RawJson, rawJson } from "./model/data.ts";
 export type { Duration } from "./model/duration.ts";
 export { type ErrorCode, PgcastError } from "./model/errors.ts";
-export type { Event, Gap, GapReason } from "./model/event.ts";
+export type { Event, Gap } from "./model/event.ts";
 export type { Limits } from "./model/limits.ts";
 export type { Message, Receipts } from "./model/message.ts";
 export type { ErrorContext, ErrorHook, Logger } from "./model/reporter.ts";
-export type { Replay, Since } from "./model/start.ts";
 export type { PresenceChange, Topics } from "./model/topic-types.ts";
-export type { History } from "./streams/history.ts";
-export type { EventStream } from "./streams/iterate.ts";
+export type { History, HistoryOptions } from "./streams/history.ts";
+export type { EventStream, SubscribeOptions } from "./streams/iterate.ts";
 export type { Member } from "./streams/presence.ts";
 export type { RetentionRule } from "./streams/retention.ts";
+export type { EventOf, Handlers, NewEventOf } from "./typed.ts";
 export type { Batch, BatchInfo, BatchOptions } from "./workflows/batch.ts";
 export type { ChildOptions, MapOptions, RunContext, WaitForOptions } from "./workflows/context.ts";
-export type { Missed } from "./workflows/cron.ts";
-export type { StepContext, StepOptions, StepRetries } from "./workflows/execution/step.ts";
+export type { StepContext, StepOptions } from "./workflows/execution/step.ts";
 export { type Failure, StepError } from "./workflows/failure.ts";
 export type { Graph, GraphOptions, Task, TaskContext, TaskFunction } from "./workflows/graph.ts";
 export type { AwaitOptions } from "./workflows/host.ts";
@@ -83,11 +81,11 @@ export interface ConnectOptions<T extends Topics = Topics> extends DatabaseOptio
   pollInterval?: Duration;
   /** Stores this as the default retention of events, for all processes. Default: leave it as it is, at first "24h". */
   retention?: Duration;
-  /** Bounds on what is published and sent. */
+  /** Bounds on what is published and sent. Each that is left out keeps its default. */
   limits?: Partial<Limits>;
-  /** Schemas by topic or pattern. Publishing is then checked against them, and other topics are refused. */
+  /** Schemas by topic or pattern. Publishing is then checked against them, and other topics are refused. Default: none. */
   topics?: T;
-  /** Default: nothing is logged. */
+  /** Takes log lines, such as a pino logger or `console`. Default: nothing is logged. */
   logger?: Logger;
   /** Receives the errors of handlers and background work. Default: they only go to `logger`. */
   onError?: ErrorHook;

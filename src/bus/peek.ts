@@ -19,17 +19,27 @@ export interface PeekOptions {
 
 /** A message that is looked at and not leased. */
 export interface StoredMessage<Data = unknown> {
+  /** The id that `send` answered, or that routing gave it. */
   readonly id: number;
+  /** Its queue's name. */
   readonly queue: string;
+  /** Where it is now. */
   readonly state: MessageState;
+  /** The topic that it was routed from, or null if it was sent straight to the queue. */
   readonly topic: string | null;
+  /** What was sent, parsed. */
   readonly data: Data;
+  /** The strings that travel with the data. */
   readonly headers: Record<string, string>;
+  /** Higher is read first. */
   readonly priority: number;
+  /** The group that it runs in order with, if any. */
   readonly group: string | null;
   /** Deliveries so far. */
   readonly attempt: number;
+  /** Why its last failed attempt did. */
   readonly lastError: string | null;
+  /** When it was sent or routed. */
   readonly sentAt: Date;
   /** When it is or was due. Null once finished. */
   readonly runAt: Date | null;

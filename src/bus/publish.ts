@@ -30,7 +30,9 @@ export interface PublishOptions extends EventOptions, TxOption {}
 
 /** One event of a batch. */
 export interface NewEvent<Data = unknown, Topic extends string = string> extends EventOptions {
+  /** Words joined by dots, like "orders.created". */
   topic: Topic;
+  /** Any JSON value. */
   data: Data;
 }
 
@@ -38,6 +40,7 @@ export interface NewEvent<Data = unknown, Topic extends string = string> extends
 export interface Published {
   /** The event's id, or for a duplicate the first one's. Null in a transaction, as ids are given after the commit. */
   id: number | null;
+  /** Whether the key was used before, so that nothing was published. */
   duplicate: boolean;
 }
 

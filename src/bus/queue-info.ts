@@ -6,27 +6,41 @@ const DURATIONS = ["lease", "backoffMin", "backoffMax", "archiveRetention", "dea
 
 /** A queue's settings and counts. */
 export interface QueueStats {
+  /** The queue's name. */
   name: string;
   /** Due and not running, whether or not their group lets them run yet. */
   ready: number;
   /** Waiting for their time, or out a backoff. */
   delayed: number;
+  /** Under a lease now. */
   running: number;
+  /** Dead letters that are still kept. */
   dead: number;
   /** How long the oldest ready message has been due, in milliseconds. Null if none is. */
   oldestAgeMs: number | null;
   /** Counts since the queue was created. `failed` counts attempts, the rest messages. */
   totals: Record<(typeof OUTCOMES)[number], number>;
+  /** Whether readers are kept from getting messages. */
   paused: boolean;
+  /** The topic patterns whose events it gets. */
   bindings: string[];
+  /** How long a reader holds a message, like "30s". */
   lease: string;
+  /** Deliveries before a message becomes a dead letter. */
   maxAttempts: number;
+  /** The wait after a first failure. */
   backoffMin: string;
+  /** The longest wait after a failure. */
   backoffMax: string;
+  /** The most messages running at once across all processes, or null for no limit. */
   concurrency: number | null;
+  /** How long archived messages are kept. */
   archiveRetention: string;
+  /** How long dead letters are kept. */
   deadRetention: string;
+  /** How long it may go unread before it drops itself, or null for never. */
   dropAfter: string | null;
+  /** Whether its messages survive a crash of Postgres. */
   durable: boolean;
 }
 

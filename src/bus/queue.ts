@@ -40,6 +40,7 @@ export interface NackOptions extends TxOption {
  * await emails.ack(await emails.read({ limit: 10, wait: "5s" }));
  */
 export class Queue<Data = unknown> {
+  /** The name that `bus.queue` was given. */
   readonly name: string;
   readonly #parts: QueueParts;
 

@@ -41,6 +41,7 @@ export interface SendOptions extends MessageOptions, TxOption {}
 
 /** One message of a batch. */
 export interface NewMessage<Data = unknown> extends MessageOptions {
+  /** Any JSON value. */
   data: Data;
 }
 
@@ -48,6 +49,7 @@ export interface NewMessage<Data = unknown> extends MessageOptions {
 export interface Sent {
   /** The message's id, or for a duplicate the first one's. */
   id: number;
+  /** Whether `key` or `unique` was taken, so that nothing was sent. */
   duplicate: boolean;
 }
 

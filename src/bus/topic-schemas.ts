@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { RawJson } from "../model/data.ts";
+import { isRawJson } from "../model/data.ts";
 import { PgcastError, quote } from "../model/errors.ts";
 import { parseJson } from "../model/json-text.ts";
 import { invalidOption } from "../model/options.ts";
@@ -22,7 +22,7 @@ export class TopicSchemas {
 
   /** Returns the data as the topic's own schema gives it back, or else each schema whose pattern matches, in turn. */
   async apply(topic: string, data: unknown): Promise<unknown> {
-    const given = data instanceof RawJson ? parseJson(data.text, "data") : data;
+    const given = isRawJson(data) ? parseJson(data.text, "data") : data;
     let value = given;
     for (const schema of this.#schemasFor(topic)) {
       const result = await schema["~standard"].validate(value);
@@ -33,7 +33,7 @@ export class TopicSchemas {
       value = result.value;
     }
     // Text that the schema left alone keeps its digits.
-    return data instanceof RawJson && isDeepStrictEqual(value, given) ? data : value;
+    return isRawJson(data) && isDeepStrictEqual(value, given) ? data : value;
   }
 
   #schemasFor(topic: string): StandardSchemaV1[] {

@@ -41,6 +41,7 @@ export interface PublishOptions {
 
 /** A client of one gateway. */
 export interface Client<T extends Topics = Topics> {
+  /** What it is doing now. `onState` hears of each change. */
   readonly state: ClientState;
   /** Calls `onEvent` with each event that matches, once and in order. It is not awaited. */
   subscribe<Pattern extends string>(

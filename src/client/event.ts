@@ -2,7 +2,9 @@ import type { MatchingOf, Topics } from "../model/topic-types.ts";
 
 /** An event as a subscription to `Pattern` receives it. With declared topics, checking `topic` narrows `data`. */
 export type ClientEvent<T extends Topics = Topics, Pattern extends string = string> = MatchingOf<T, Pattern> & {
+  /** Its place in the one order that all subscribers see, and the cursor to resume after it. */
   id: number;
+  /** The strings that travel with the data. */
   headers: Record<string, string>;
   /** The data as the JSON text that was published, for numbers that a double cannot hold. */
   json: string;

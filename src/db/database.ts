@@ -60,7 +60,7 @@ export class Database {
 
   /** Write `$1::integer` for a parameter, and cast each column to text. */
   async query<R extends Row>(sql: string, parameters: Parameter[] = [], options: QueryOptions = {}): Promise<R[]> {
-    if (this.#closed) throw new PgcastError("closed", "This bus is closed. Call connect() for a new one.");
+    if (this.#closed) throw busClosed();
     const text = inSchema(sql, this.schema).replace(/\$\d+/g, "$&::text");
     const values = parameters.map(asText);
     const prepare = (options.prepare ?? true) && !this.link.pooled;
@@ -175,6 +175,10 @@ function runCommitted(sql: Sql, text: string, values: Row, prepare: boolean): Pe
 /** Whether the pool's other connections probably fail in the same way, where new ones might not. */
 function condemnsConnections(error: unknown): boolean {
   return error instanceof Overdue ? error.silent : isReadOnly(error);
+}
+
+export function busClosed(): PgcastError {
+  return new PgcastError("closed", "This bus is closed. Call connect() for a new one.");
 }
 
 /** Milliseconds as an `interval` parameter. */

@@ -2,17 +2,32 @@ import { messageOf, PgcastError } from "./errors.ts";
 import { checkJson, checkStorable } from "./json-text.ts";
 import { invalidOption } from "./options.ts";
 
+// A handlers file may load its own copy of pgcast, so raw JSON is told by a shared symbol and not by its class.
+const TEXT: unique symbol = Symbol.for("pgcast.json");
+
 /** JSON text that is stored as written. Made by {@link rawJson}. */
 export class RawJson {
-  readonly text: string;
+  /** Under a symbol, so that no plain object has this type, and `JSON.stringify` writes nothing that passes for data. */
+  readonly [TEXT]: string;
 
+  /** @internal */
   constructor(text: string) {
-    this.text = text;
+    this[TEXT] = text;
+  }
+
+  /** The text, as it was given. */
+  get text(): string {
+    return this[TEXT];
   }
 }
 
+export function isRawJson(value: unknown): value is RawJson {
+  return typeof value === "object" && value !== null && TEXT in value;
+}
+
 /**
- * Marks text as JSON already, to publish or send it with every digit and key as written.
+ * Marks text as JSON already, to publish or send it with every digit and key as written. It stands for a whole
+ * value, and is refused inside another.
  *
  * @example
  * await bus.publish("ledger.copied", rawJson(event.json));
@@ -24,7 +39,7 @@ export function rawJson(text: string): RawJson {
 
 /** Turns a value into one line of storable JSON text. `what` names it in errors. */
 export function encodeData(value: unknown, what: string, maxDepth: number): string {
-  if (value instanceof RawJson) return checkJson(value.text, what, maxDepth);
+  if (isRawJson(value)) return checkJson(value.text, what, maxDepth);
   const text = stringifyQuickly(value) ?? stringifyCarefully(value, what);
   checkStorable(text, what, maxDepth);
   return text;
@@ -64,6 +79,7 @@ function stringifyCarefully(value: unknown, what: string): string {
 
 function lostInJson(item: unknown): string | undefined {
   if (typeof item === "number") return Number.isFinite(item) ? undefined : String(item);
+  if (isRawJson(item)) return "a rawJson, which can stand only for the whole value";
   const opaque = item instanceof Map || item instanceof Set || item instanceof Promise || item instanceof ArrayBuffer;
   return opaque ? `a ${item.constructor.name}` : undefined;
 }

@@ -39,6 +39,7 @@ const RETRYABLE: readonly ErrorCode[] = ["key_in_flight", "rate_limited", "unava
  */
 export class PgcastError extends Error {
   override readonly name: string = "PgcastError";
+  /** What went wrong. Unlike the message, it stays the same from release to release. */
   readonly code: ErrorCode;
   /** Whether the same call may succeed later. Repeat a publish or send with a `key`, as the first may have committed. */
   readonly retryable: boolean;

@@ -4,8 +4,11 @@ import { type Exact, parseExactly } from "./where.ts";
 export interface Event<Data = unknown, Topic extends string = string> {
   /** The event's place in the one order that all subscribers see, and the cursor to resume after it. */
   readonly id: number;
+  /** The topic that it was published to. */
   readonly topic: Topic;
+  /** What was published, parsed. */
   readonly data: Data;
+  /** The strings that travel with the data. */
   readonly headers: Record<string, string>;
   /** `data` as the JSON text that was published, for numbers that a double cannot hold. */
   readonly json: string;
@@ -16,7 +19,9 @@ export type GapReason = "trimmed" | "unknown_cursor";
 
 /** A hole in a subscription, which goes on from `cursor`. */
 export interface Gap {
+  /** "trimmed": retention removed events. "unknown_cursor": this log never had the cursor, as after a restore. */
   readonly reason: GapReason;
+  /** Where the subscription goes on from. */
   readonly cursor: number;
 }
 

@@ -2,16 +2,21 @@ import { invalidOption } from "./options.ts";
 
 /** A message that a reader holds under a lease. */
 export interface Message<Data = unknown, Topic extends string | null = string | null> {
+  /** The same on every delivery. */
   readonly id: number;
+  /** Its queue's name. */
   readonly queue: string;
   /** Proof of this lease, for `ack`, `nack`, `extend` and `archive`. Void once another reader takes the message. */
   readonly receipt: string;
   /** The topic that it was routed from, or null if it was sent straight to the queue. */
   readonly topic: Topic;
+  /** What was sent, parsed. */
   readonly data: Data;
+  /** The strings that travel with the data. */
   readonly headers: Record<string, string>;
   /** 1 on the first delivery. */
   readonly attempt: number;
+  /** When it was sent or routed. */
   readonly sentAt: Date;
   /** When the lease ends unless it is extended. */
   readonly leaseEndsAt: Date;

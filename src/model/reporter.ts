@@ -3,9 +3,13 @@ import type { Message } from "./message.ts";
 
 /** Where pgcast logs. A pino logger fits, and so does `console`. */
 export interface Logger {
+  /** Detail, such as each migration applied. */
   debug(fields: object, message: string): void;
+  /** A change worth knowing, such as a loop that works again. */
   info(fields: object, message: string): void;
+  /** Something that may need a look, such as a resting queue. */
   warn(fields: object, message: string): void;
+  /** A failure of a handler or of background work. */
   error(fields: object, message: string): void;
 }
 
@@ -13,7 +17,9 @@ export interface Logger {
 export interface ErrorContext {
   /** A few words, such as "handling", "claiming" or "sequencing". */
   doing: string;
+  /** The queue, where the error is about one. */
   queue?: string;
+  /** The message, where the error is about one. */
   message?: Message;
 }
 

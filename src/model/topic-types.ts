@@ -32,7 +32,9 @@ export type MatchingOf<T extends Topics, Pattern extends string> = Pattern exten
 
 /** The data of `$presence.<topic>.join` and `$presence.<topic>.leave`. */
 export interface PresenceChange {
+  /** A member's first connection is a join; a leave follows their last, after the grace period. */
   type: "join" | "leave";
+  /** The topic that they joined or left. */
   topic: string;
   /** The `sub` of whoever came or went. */
   member: string;

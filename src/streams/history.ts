@@ -1,15 +1,26 @@
 import type { Entry } from "../model/event.ts";
 import { MIB } from "../model/limits.ts";
 import { checkInteger } from "../model/options.ts";
-import type { Start } from "../model/start.ts";
+import type { Since, Start } from "../model/start.ts";
 import { type Log, PAGE_EVENTS } from "./log.ts";
 import { stepForward } from "./replay.ts";
 import type { Selection } from "./selection.ts";
 
 const MAX_BYTES = 16 * MIB;
 
+/** The options of `bus.history`. */
+export interface HistoryOptions {
+  /** Lists what follows this cursor or time. Default: from the oldest event that is retained. */
+  since?: Since;
+  /** Up to 10,000. Default 100. */
+  limit?: number;
+  /** Only events whose data contains this, as Postgres's `@>` has it. */
+  where?: unknown;
+}
+
 /** A page of past events. */
 export interface History<E> {
+  /** Oldest first. */
   events: E[];
   /** Pass it as `since` for the next page, or to subscribe from here. */
   cursor: number;

@@ -1,8 +1,23 @@
 import { PgcastError } from "../model/errors.ts";
 import type { Entry, Event, Gap } from "../model/event.ts";
 import { MIB } from "../model/limits.ts";
+import type { Replay, Since } from "../model/start.ts";
 import { Wakeup } from "../model/wakeup.ts";
 import type { Sink, Subscription } from "./subscription.ts";
+
+/** The options of `bus.subscribe`. */
+export interface SubscribeOptions {
+  /** Starts after this cursor, or at this time. Default: from now. */
+  since?: Since;
+  /** Starts with past events instead: the newest N, "all", or the "last" of each topic. */
+  replay?: Replay;
+  /** Only events whose data contains this, as Postgres's `@>` has it. */
+  where?: unknown;
+  /** Ends the loop. */
+  signal?: AbortSignal;
+  /** Is told, and awaited, where events may be missing. Without it a gap throws. */
+  onGap?: (gap: Gap) => unknown;
+}
 
 /** The events of `bus.subscribe`. Leaving a `for await` loop ends the subscription. */
 export interface EventStream<E = Event> extends AsyncIterableIterator<E> {

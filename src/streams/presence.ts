@@ -14,6 +14,7 @@ const MAX_PRESENCE_TOPIC = MAX_TOPIC_BYTES - "$presence..leave".length;
 export interface Member {
   /** The `sub` of their token. */
   member: string;
+  /** When their join was published. */
   joinedAt: Date;
 }
 

@@ -6,6 +6,7 @@ import { checkPattern } from "../model/pattern.ts";
 export interface RetentionRule {
   /** Null for the default, which applies where no pattern matches. */
   pattern: string | null;
+  /** A duration, like "24h". */
   keep: string;
 }
 

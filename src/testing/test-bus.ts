@@ -1,17 +1,18 @@
 import { AssertionError } from "node:assert";
-import type { TransactionSql } from "postgres";
 import { claim } from "../bus/claim.ts";
 import { toHandler } from "../bus/worker/by-topic.ts";
 import { Call } from "../bus/worker/call.ts";
 import { type Handler, resolveSettings, type WorkOptions } from "../bus/worker/options.ts";
 import { Runner } from "../bus/worker/runner.ts";
-import type { Bus, EventOf, Handlers } from "../facade.ts";
+import type { Bus } from "../facade.ts";
 import { type Duration, toMilliseconds } from "../model/duration.ts";
 import type { Message } from "../model/message.ts";
 import { checkOptions } from "../model/options.ts";
 import { checkQueueName } from "../model/queue-name.ts";
 import { Reporter } from "../model/reporter.ts";
 import type { Topics } from "../model/topic-types.ts";
+import { encodeWhere } from "../model/where.ts";
+import type { EventOf, Handlers } from "../typed.ts";
 
 /** Nothing renews a drain's leases, and its handler may be stopped in a debugger. */
 const DRAIN_LEASE_MS = 3_600_000;
@@ -45,11 +46,6 @@ export class TestBus<T extends Topics = Topics> {
   /** The schema that holds this bus, for calling its SQL functions. */
   get schema(): string {
     return this.bus.parts.db.schema;
-  }
-
-  /** Runs `work` in a transaction on the bus's database, for code under test that takes a `tx`. */
-  transaction<Result>(work: (tx: TransactionSql) => Promise<Result>): Promise<Result> {
-    return this.bus.parts.db.transaction(work);
   }
 
   /** Every matching event that has been committed so far, oldest first. */
@@ -97,11 +93,13 @@ export class TestBus<T extends Topics = Topics> {
     handler: Handler<Message<Data>, true>,
     options: DrainOptions<true> & { transactional: true },
   ): Promise<Message<Data>[]>;
+  /** Takes every ready message of a queue, runs `handler` on each if there is one, and resolves to them. */
   drain<Data = unknown>(
     queue: string,
     handler?: Handler<Message<Data>>,
     options?: DrainOptions,
   ): Promise<Message<Data>[]>;
+  /** Takes every ready message of a queue, runs the handler whose pattern matches, and resolves to them. */
   drain<Patterns extends string, Transactional extends boolean = false>(
     queue: string,
     handlers: Handlers<T, Patterns, NoInfer<Transactional>>,
@@ -143,5 +141,5 @@ export class TestBus<T extends Topics = Topics> {
 }
 
 function describe(pattern: string, where: unknown): string {
-  return `"${pattern}"${where === undefined ? "" : ` where ${JSON.stringify(where)}`}`;
+  return `"${pattern}"${where === undefined ? "" : ` where ${encodeWhere(where)}`}`;
 }

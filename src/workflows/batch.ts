@@ -18,17 +18,23 @@ export interface BatchOptions extends TxOption {
 
 /** How far a batch has got. The last four counts add up to `total`. */
 export interface BatchInfo {
+  /** Later batches have higher ids. */
   id: number;
+  /** The second word of its event. */
   name: string;
+  /** The queue that its messages were sent to. */
   queue: string;
   /** Its messages, without those that a `key` or `unique` made duplicates. */
   total: number;
+  /** Not ended yet. */
   pending: number;
   /** Acked or archived. */
   succeeded: number;
+  /** Made dead letters. */
   dead: number;
   /** Cancelled, purged, expired, or dropped with the queue. */
   cancelled: number;
+  /** When it was started. */
   createdAt: Date;
   /** When its event was published. */
   finishedAt: Date | null;
@@ -36,6 +42,7 @@ export interface BatchInfo {
 
 /** A handle on one batch, from `bus.startBatch` or `bus.batch(id)`. It works in any process. */
 export class Batch {
+  /** The third word of its event. */
   readonly id: number;
   readonly #host: Host;
 

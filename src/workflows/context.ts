@@ -56,6 +56,7 @@ const CALLS = ["step", "map", "sleep", "waitFor", "child", "children"] as const;
  * that has failed for good rejects with a {@link StepError}. Calls may run in parallel, as under `Promise.all`.
  */
 export class RunContext {
+  /** The run's id. */
   readonly id: number;
   /** The key that the run was started with. */
   readonly key: string | null;
@@ -123,6 +124,7 @@ export class RunContext {
    * with the same pattern and `where` gets the next one.
    */
   waitFor<Data = unknown>(pattern: string, options?: WaitForOptions & { timeout?: undefined }): Promise<Event<Data>>;
+  /** Waits for an event, and resolves to null if none has come within `timeout`. */
   waitFor<Data = unknown>(pattern: string, options: WaitForOptions): Promise<Event<Data> | null>;
   async waitFor(given: string, options: WaitForOptions = {}): Promise<Event | null> {
     checkOptions(options, ["where", "timeout", "from", "name"], "waitFor");

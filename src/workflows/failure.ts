@@ -3,7 +3,9 @@ import { storableText } from "../model/options.ts";
 
 /** What is stored of an error. */
 export interface Failure {
+  /** The error's `name`, such as "TypeError". */
   name: string;
+  /** The error's `message`, cut to 4,000 characters. */
   message: string;
   /** The error's `code`, if that was a string. */
   code?: string;
@@ -19,7 +21,9 @@ export interface Failure {
  */
 export class StepError extends PgcastError {
   override readonly name = "StepError";
+  /** The step's name. */
   readonly step: string;
+  /** What is stored of the error of its last attempt. */
   declare readonly cause: Failure;
 
   /** @internal */

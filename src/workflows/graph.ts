@@ -16,8 +16,9 @@ export interface TaskContext<Input = unknown> extends StepContext<boolean> {
   readonly outputs: Record<string, unknown>;
   /** The task's `params`. */
   readonly params: unknown;
-  /** In a map task: the item, and its place in the list. */
+  /** In a map task: the item. */
   readonly item: unknown;
+  /** In a map task: the item's place in the list, from 0. */
   readonly index: number | undefined;
 }
 
@@ -61,7 +62,12 @@ type Plan = Map<string, Node>;
 type Given = Pick<TaskContext, "input" | "outputs"> & { task: string; item?: unknown; index?: number };
 
 /** @internal */
-export function graphWorkflow(engine: Engine, name: string, graph: unknown, options: GraphOptions): Workflow {
+export function graphWorkflow<Input>(
+  engine: Engine,
+  name: string,
+  graph: unknown,
+  options: GraphOptions,
+): Workflow<Input, Record<string, unknown>> {
   const { handlers = {}, ...settings } = options;
   const fixed = typeof graph === "function" ? undefined : toPlan(graph, handlers);
   const planFor = (input: unknown): Plan => fixed ?? toPlan((graph as (input: unknown) => unknown)(input), handlers);

@@ -13,38 +13,53 @@ export type RunStatus = (typeof RUN_STATUSES)[number];
 
 /** A run, as listed. */
 export interface RunSummary {
+  /** Later runs have higher ids. */
   id: number;
+  /** Its workflow's name. */
   workflow: string;
+  /** Where it is now. */
   status: RunStatus;
+  /** The key that it was started with. */
   key: string | null;
   /** The run that started it as a child. */
   parent: number | null;
+  /** Why it failed or was cancelled. */
   error: Failure | null;
+  /** When it was started. */
   createdAt: Date;
   /** When a worker first took it. */
   startedAt: Date | null;
+  /** When it completed, failed or was cancelled. */
   finishedAt: Date | null;
 }
 
 /** One step of a run. */
 export interface StepInfo {
+  /** Its run's id. */
   run: number;
+  /** Unique in its run. */
   name: string;
+  /** The call that made it: `step` or `map`, `sleep`, `waitFor`, `child` or `children`. */
   kind: (typeof STEP_KINDS)[number];
+  /** Where it is now. */
   status: (typeof STEP_STATUSES)[number];
   /** What statistics count it under: for an item of a map, the map's name. */
   group: string;
   /** For an item of a map, how many items there are. */
   total: number | null;
+  /** The number of its latest attempt, from 1. */
   attempt: number;
   /** The step whose end let this one start. */
   after: string | null;
   /** The id of the child run. */
   child: number | null;
+  /** What it returned: for a wait the event, for a child that run's output. */
   result: unknown;
   /** Why it failed, or why its last attempt did. */
   error: Failure | null;
+  /** When its first attempt began. */
   startedAt: Date;
+  /** When it completed, failed for good or was cancelled. */
   finishedAt: Date | null;
   /** When its sleep ends, its wait times out or its retry is due. */
   wakeAt: Date | null;
@@ -52,7 +67,9 @@ export interface StepInfo {
 
 /** A run with all that is stored of it. */
 export interface RunInfo extends RunSummary {
+  /** What the run was started with. */
   input: unknown;
+  /** What the workflow returned. Null until it has completed. */
   output: unknown;
   /** In the order that they started. */
   steps: StepInfo[];
@@ -62,7 +79,9 @@ export interface RunInfo extends RunSummary {
 
 /** The options of `bus.runs`. */
 export interface RunFilter extends PageOptions {
+  /** Only the runs of this workflow. Default: of all. */
   workflow?: string;
+  /** Only the runs with this status. Default: with any. */
   status?: RunStatus;
   /** Only the children of this run. */
   parent?: number;
@@ -73,20 +92,27 @@ export type WorkflowSummary = { name: string } & Record<RunStatus, number>;
 
 /** How one step has fared. Durations run from its first attempt to its end, and are null until one has ended. */
 export interface StepStats {
+  /** The step's name, or for the items of a map, the map's. */
   name: string;
+  /** The call that made it. */
   kind: StepInfo["kind"];
   /** How often it has completed or failed. */
   count: number;
   /** How often it has failed for good. */
   failed: number;
+  /** Attempts that have ended, either way. */
   attempts: number;
   /** Failed attempts. */
   failures: number;
   /** `failures` over `attempts`. */
   failureRate: number;
+  /** The mean duration, in milliseconds. */
   meanMs: number | null;
+  /** The median duration. */
   p50Ms: number | null;
+  /** The duration that 95 in 100 stayed within. */
   p95Ms: number | null;
+  /** The longest duration. */
   maxMs: number | null;
 }
 

@@ -17,6 +17,7 @@ interface Ending {
  * Cancelling, pausing, resuming and retrying reach the run's children too, and resolve to whether they applied.
  */
 export class Run<Output = unknown> {
+  /** Unique among the runs of all workflows. */
   readonly id: number;
   readonly #host: Host;
 
@@ -45,6 +46,7 @@ export class Run<Output = unknown> {
     throw new PgcastError("run_failed", `${what} failed. ${error.message}`, { cause: error });
   }
 
+  /** Where the run is now. */
   status(): Promise<RunStatus> {
     return this.#host.parts.db.value("(pgcast.find_run($1::bigint)).status", [this.id]);
   }

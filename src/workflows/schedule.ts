@@ -34,15 +34,23 @@ export interface ScheduleOptions extends TxOption {
 
 /** A stored schedule. */
 export interface ScheduleInfo {
+  /** The schedule's name. */
   name: string;
+  /** Its cron line, or null if it fires once. */
   cron: string | null;
+  /** The zone that `cron` is read in. */
   timezone: string | null;
+  /** When it fires, if that is once. */
   at: Date | null;
+  /** What becomes of the ticks missed while no process ran. */
   missed: Missed;
+  /** What each tick does to `target`. */
   action: (typeof ACTIONS)[number];
   /** The topic, queue or workflow. */
   target: string;
+  /** The event's or message's data, or the run's input. */
   data: unknown;
+  /** Whether it is kept from firing. */
   paused: boolean;
   /** Null when there is no further tick. */
   nextAt: Date | null;
@@ -67,6 +75,7 @@ export interface ScheduleFilter {
  * await bus.schedule("nightly").create({ cron: "30 2 * * *", timezone: "Europe/Berlin", send: "reports" });
  */
 export class Schedule {
+  /** The name that `bus.schedule` was given. */
   readonly name: string;
   readonly #parts: Host["parts"];
 
@@ -98,6 +107,7 @@ export class Schedule {
     );
   }
 
+  /** The schedule as stored. Rejects with `not_found` if there is none. */
   async info(): Promise<ScheduleInfo> {
     return withDates(JSON.parse(await describeSchedule(this.#parts.db, this.name)));
   }

@@ -78,6 +78,7 @@ export function define(name: string, fn: unknown, options: WorkflowOptions): Def
 
 /** A workflow, from `bus.workflow` or `bus.graph`. Making it costs nothing. */
 export class Workflow<Input = unknown, Output = unknown> {
+  /** The name that its runs are stored under. */
   readonly name: string;
   /** @internal */
   readonly definition: Definition | undefined;

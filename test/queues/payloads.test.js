@@ -110,6 +110,7 @@ test("what jsonb cannot hold is refused by name, and harms neither concurrent pu
     { "\ud800": 1 },
     rawJson('"\\u0000"'),
     rawJson('"\\udc00"'),
+    { inner: rawJson("1") },
     rawJson("1e999999"),
     rawJson("1e-99999"),
   ];

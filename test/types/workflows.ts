@@ -7,6 +7,7 @@ const double = bus.workflow("double", (n: number) => 2 * n);
 const order = bus.workflow("order", async (input: { id: number }, run) => {
   const stamped = await run.step("stamp", async () => ({ at: new Date(), ids: [input.id] }));
   expectTypeOf(stamped).toEqualTypeOf<{ at: string; ids: number[] }>();
+  expectTypeOf(await run.step("answer", () => ({ text: "hi" }))).toEqualTypeOf<{ text: string }>();
   await run.step("write", ({ tx }) => tx`select 1`, { transactional: true });
   // @ts-expect-error: only a transactional step has a transaction
   await run.step("read", ({ tx }) => tx`select 1`);

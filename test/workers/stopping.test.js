@@ -76,3 +76,26 @@ test("a lease is renewed for as long as its handler runs, and the handler is abo
   await queue.ack(message);
   await expect.poll(() => signal.reason?.code).toBe("lease_lost");
 });
+
+test("a handler that a closing bus waits for can still open a transaction", async () => {
+  const { bus, queue, sql } = await freshQueue();
+  await queue.send(1);
+  const closing = gate();
+  const worker = await bus.work("jobs", async () => {
+    await closing;
+    await bus.transaction((tx) => queue.send(2, { tx }));
+  });
+  await expect.poll(() => worker.running).toBe(1);
+  const closed = bus.close();
+  closing.open();
+  await closed;
+  expect([...(await sql`select data from pgcast.messages`)]).toEqual([{ data: 2 }]);
+});
+
+test("a close with a bad timeout is refused, and the bus can still be closed", async () => {
+  const { bus } = await freshQueue();
+  const worker = await bus.work("jobs", () => {});
+  await expect(bus.close({ timeout: "soon" })).rejects.toMatchObject({ code: "invalid_duration" });
+  await bus.close();
+  await worker.stopped;
+});

@@ -22,7 +22,7 @@ test("test buses on one database do not see each other, and leave nothing behind
 
 test("with no database given, expectEvent finds past and future events, and fails with what was published", async () => {
   const t = await testBus();
-  await t.transaction((tx) => t.bus.publish("orders.created", { total: 1 }, { tx }));
+  await t.bus.transaction((tx) => t.bus.publish("orders.created", { total: 1 }, { tx }));
   const past = await t.expectEvent("orders.*");
   const future = t.expectEvent("orders.*", { where: { total: 2 }, timeout: "30s" });
   await t.bus.publish("orders.created", { total: 2 });
