@@ -10,9 +10,10 @@ describe.skipIf(!chromiumPath)("the events page", () => {
   const visit = useBrowser();
   const newest = (page) => page.getByRole("option").first();
 
-  test("an empty database shows the way to a first event, and each way works", async () => {
-    const { base, sql } = await freshGateway();
-    const page = await visit(`${base}/#/events`);
+  test("an empty database leads to a first event, by a button or by SQL for its own schema", async () => {
+    const { base, sql } = await freshGateway({}, { schema: "tenant_a" });
+    const page = await visit(base);
+    await page.getByRole("link", { name: "Publish one" }).click();
     await textOf(page.panel("Tail")).toContain(`curl ${base}/topics/orders.created -d '{"total":42}'`);
     const statement = await page.getByRole("figure", { name: "From SQL" }).locator("pre").innerText();
     await page.press("Publish a test event");

@@ -16,6 +16,7 @@ import type { Recorder } from "./recorder.ts";
 export interface Figures {
   /** The database's time, in milliseconds since 1970. */
   now: number;
+  schema: string;
   /** How many seconds the charts span. */
   span: number;
   /** Events a second, ending with `lastSecond`: the newest that every gateway has had time to report. */
@@ -37,6 +38,7 @@ export function createFigures({ db }: Parts, recorder: Recorder): (since?: numbe
     await recorder.notice();
     return {
       now,
+      schema: db.schema,
       outbox,
       gateways: await gatewayTraffic(db),
       queues: queues.map((queue) => ({ ...queue, bindings: bindings.get(queue.name) ?? [] })),

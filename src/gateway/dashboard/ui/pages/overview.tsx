@@ -112,6 +112,11 @@ function Concerns({ trend }: { trend: Trend }) {
     <div class="heading">
       <h1>Overview</h1>
       <ul class="concerns" aria-label="What needs attention">
+        {concerns.length === 0 && !trend.published.some(Boolean) && (
+          <li class="plain">
+            <a href="#/events">No events lately. Publish one</a>
+          </li>
+        )}
         {concerns.length === 0 && <li class="good">Nothing is stuck</li>}
         {concerns.slice(0, MOST_CONCERNS).map(({ tone, subject, text, href }) => (
           <li key={tone + subject} class={tone}>

@@ -19,7 +19,7 @@ export function Page({ place: { words, query }, trend }: { place: Place; trend: 
     case "":
       return <Overview trend={trend} />;
     case "events":
-      return <Events query={query} queues={trend.figures.queues} />;
+      return <Events query={query} queues={trend.figures.queues} schema={trend.figures.schema} />;
     case "queues":
       return name ? (
         <QueuePage key={name} name={name} query={query} trend={trend} now={now} />

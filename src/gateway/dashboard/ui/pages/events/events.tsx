@@ -9,7 +9,7 @@ import { Publish } from "./publish.tsx";
 import { Routing } from "./routing.tsx";
 import { Tail } from "./tail.tsx";
 
-export function Events({ query, queues }: { query: URLSearchParams; queues: Queue[] }) {
+export function Events({ query, queues, schema }: { query: URLSearchParams; queues: Queue[]; schema: string }) {
   const pattern = query.get("topic") || "#";
   const until = query.get("until") ?? "";
   const [selected, select] = useState<Row>();
@@ -50,7 +50,14 @@ export function Events({ query, queues }: { query: URLSearchParams; queues: Queu
         </form>
       </Heading>
       <div class="events">
-        <Tail key={view} pattern={pattern} until={Date.parse(until)} selected={selected} onSelect={select} />
+        <Tail
+          key={view}
+          schema={schema}
+          pattern={pattern}
+          until={Date.parse(until)}
+          selected={selected}
+          onSelect={select}
+        />
         <div class="side">
           {selected && <Payload row={selected} onClose={() => select(undefined)} />}
           <Publish />

@@ -9,6 +9,7 @@ import { Welcome } from "./welcome.tsx";
 
 interface Props {
   pattern: string;
+  schema: string;
   /** Shows history up to the end of this second, in milliseconds since 1970. NaN follows the stream. */
   until: number;
   selected: Row | undefined;
@@ -23,7 +24,7 @@ interface Held {
 }
 
 /** The events that match a pattern: following the stream, or held still and paged back through the log. */
-export function Tail({ pattern, until, selected, onSelect }: Props) {
+export function Tail({ pattern, schema, until, selected, onSelect }: Props) {
   const { api } = useSession();
   const past = !Number.isNaN(until);
   const feed = useFeed(api, past ? undefined : pattern);
@@ -74,7 +75,7 @@ export function Tail({ pattern, until, selected, onSelect }: Props) {
       <Failure error={error ?? feed.error} />
       {rows.length === 0 &&
         settled &&
-        (pattern === "#" && !past ? <Welcome /> : <Empty>No event in the log matches.</Empty>)}
+        (pattern === "#" && !past ? <Welcome schema={schema} /> : <Empty>No event in the log matches.</Empty>)}
       {(rows.length > 0 || (held && !settled)) && (
         <Rows
           rows={rows}
