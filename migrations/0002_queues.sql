@@ -53,6 +53,8 @@ create table pgcast.queued (
   -- No index holds the lease, so taking or renewing one is a HOT update that touches no index.
   lease_ends_at timestamptz,
   lease_token bigint,
+  -- The batch or the run that is told when this message leaves its queue.
+  owner_id bigint,
   queue_id integer not null,
   priority integer not null default 0,
   attempt integer not null default 0,

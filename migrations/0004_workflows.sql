@@ -1,8 +1,5 @@
 -- Workflows, schedules and batches. Runs move on queue messages; these tables hold only what has happened.
 
--- The batch or the run that is told when this message leaves its queue.
-alter table pgcast.queued add column owner_id bigint;
-
 -- "This many messages of this owner have ended." Finishers only add notes, so they never wait for each other.
 create table pgcast.endings (
   id bigint generated always as identity primary key,
@@ -116,7 +113,7 @@ create index waits_behind on pgcast.waits (run_id) where not caught_up;
 
 -- How far the log has been matched against the waits. Its one row is also the lock on doing so.
 create table pgcast.waits_cursor (
-  one boolean primary key default true check (one),
+  only_row boolean primary key default true check (only_row),
   through bigint not null
 );
 

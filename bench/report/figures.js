@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
@@ -36,16 +35,6 @@ export async function renderFigures(root = PROJECT) {
   }
   const texts = sections(results);
   for (const page of ["docs/performance.md", "README.md"].map((path) => join(root, path)).filter(existsSync)) {
-    await writeFile(page, formatted(fillMarkers(await readFile(page, "utf8"), texts)));
+    await writeFile(page, fillMarkers(await readFile(page, "utf8"), texts));
   }
-}
-
-// The pages are linted like any other, so the formatter has the last word on their tables.
-function formatted(markdown) {
-  const biome = join(PROJECT, "node_modules/.bin/biome");
-  return execFileSync(biome, ["format", "--stdin-file-path=page.md"], {
-    cwd: PROJECT,
-    input: markdown,
-    encoding: "utf8",
-  });
 }

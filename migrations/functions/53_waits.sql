@@ -81,11 +81,11 @@ declare
   done integer := 0;
 begin
   if not exists (select from pgcast.waits where not caught_up) and (
-    (select min(prefix) from pgcast.waits) is null or (select through from pgcast.waits_cursor where one) >= pgcast.head()
+    (select min(prefix) from pgcast.waits) is null or (select through from pgcast.waits_cursor where only_row) >= pgcast.head()
   ) then
     return false;
   end if;
-  select through into since from pgcast.waits_cursor where one for update skip locked;
+  select through into since from pgcast.waits_cursor where only_row for update skip locked;
   if not found then
     return false;
   end if;
@@ -119,7 +119,7 @@ begin
       update pgcast.waits set caught_up = false, after_id = greatest(after_id, since) where caught_up;
     end if;
   end if;
-  update pgcast.waits_cursor set through = upto where one;
+  update pgcast.waits_cursor set through = upto where only_row;
 
   for w in select run_id, step from pgcast.waits where not caught_up order by run_id limit searches loop
     searched := pgcast.search_log(w.run_id, w.step);

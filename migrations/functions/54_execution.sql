@@ -70,11 +70,18 @@ create or replace function pgcast.open_child(run bigint, step text, draft json) 
 language plpgsql as $$
 declare
   child pgcast.run_draft := json_populate_record(null::pgcast.run_draft, draft);
+  parent pgcast.runs := pgcast.find_run(run);
+  opened bigint;
 begin
   if child.retention is null and not exists (select from pgcast.workflows where name = child.workflow) then
     return null;
   end if;
-  return (pgcast.open_run(child, pgcast.find_run(run), step)).id;
+  opened := (pgcast.open_run(child, parent, step)).id;
+  -- The worker may not have heard of the pause yet.
+  if parent.status = 'paused' then
+    update pgcast.runs set status = 'paused' where id = opened;
+  end if;
+  return opened;
 end $$;
 
 -- For the library: stores a JSON array of step drafts. Answers each with its run's status, or with null if nothing was

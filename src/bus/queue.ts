@@ -3,7 +3,7 @@ import type { TxOption } from "../db/transaction.ts";
 import type { RawJson } from "../model/data.ts";
 import { type Duration, toMilliseconds, toPositiveMilliseconds } from "../model/duration.ts";
 import { checkReceipts, type Message, type Receipts } from "../model/message.ts";
-import { checkBoolean, checkInteger, checkOptions, invalidOption, optional } from "../model/options.ts";
+import { checkBoolean, checkId, checkOptions, invalidOption, optional } from "../model/options.ts";
 import { checkPattern } from "../model/pattern.ts";
 import { checkQueueName } from "../model/queue-name.ts";
 import { type PeekOptions, peek, type StoredMessage } from "./peek.ts";
@@ -114,7 +114,7 @@ export class Queue<Data = unknown> {
 
   /** Deletes a waiting message. Resolves to false if it is running or gone. */
   async cancel(id: number, options: TxOption = {}): Promise<boolean> {
-    return this.#call("cancel", "pgcast.cancel($1, $2::bigint)", [checkId(id)], options);
+    return this.#call("cancel", "pgcast.cancel($1, $2::bigint)", [checkId(id, "A message id")], options);
   }
 
   /** Changes when a waiting message runs. Resolves to false if it is running or gone. */
@@ -122,7 +122,7 @@ export class Queue<Data = unknown> {
     checkOptions(options, ["delay", "runAt", "tx"], "reschedule");
     const { delay = "0", run_at } = timingColumns(options);
     const call = "pgcast.reschedule($1, $2::bigint, coalesce($3::timestamptz, clock_timestamp() + $4::interval))";
-    return this.#call("reschedule", call, [checkId(id), run_at, delay], { tx: options.tx });
+    return this.#call("reschedule", call, [checkId(id, "A message id"), run_at, delay], { tx: options.tx });
   }
 
   /** Leases the next messages: higher priority first, then in send order. */
@@ -197,11 +197,7 @@ export class Queue<Data = unknown> {
   }
 }
 
-function checkId(id: unknown): number {
-  return checkInteger(id, "A message id", 1, Number.MAX_SAFE_INTEGER);
-}
-
 function checkIds(ids: unknown): number[] | undefined {
   if (ids !== undefined && !Array.isArray(ids)) throw invalidOption("ids", ids, "an array of message ids");
-  return ids?.map(checkId);
+  return ids?.map((id) => checkId(id, "A message id"));
 }

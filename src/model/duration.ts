@@ -26,6 +26,13 @@ export function toPositiveMilliseconds(duration: unknown, name: string): number 
   return milliseconds;
 }
 
+/** Converts a timeout that a timer in this process keeps. */
+export function toTimeout(duration: unknown, name: string): number {
+  const milliseconds = toPositiveMilliseconds(duration, name);
+  if (milliseconds <= LONGEST_TIMER) return milliseconds;
+  throw new PgcastError("invalid_duration", `${name} must be at most 24 days, not ${quote(duration)}.`);
+}
+
 /** Writes milliseconds in the largest unit that loses nothing. */
 export function formatDuration(milliseconds: number): string {
   if (milliseconds === UNITS.d) return "24h";

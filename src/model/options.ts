@@ -45,3 +45,8 @@ export function optional<T>(value: unknown, name: string, check: (value: unknown
 export function storableText(text: string): string {
   return text.slice(0, 4000).replace(/[\0\p{Cs}]/gu, "\uFFFD");
 }
+
+/** Checks the id of a message, run or batch. */
+export function checkId(id: unknown, name: string): number {
+  return checkInteger(id, name, 1, Number.MAX_SAFE_INTEGER);
+}

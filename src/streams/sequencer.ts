@@ -10,6 +10,7 @@ const ROUND_TIMEOUT_MS = 60_000;
 /** Rounds that find nothing before the leader goes to sleep. While it is awake no publisher pays for a NOTIFY. */
 const EMPTY_ROUNDS = 2;
 const MAX_PAUSE_MS = 20;
+const RETRY_MS = 250;
 
 interface Round {
   moved: number;
@@ -61,13 +62,14 @@ export class Sequencer {
     };
     this.#notices.on("bell", ring);
     while (!signal.aborted) {
-      await attempt(async () => {
+      const worked = await attempt(async () => {
         const connected = this.#notices.listening;
         const leading = await session?.tryLock("leader");
         following = connected && !leading;
         await (session && leading ? this.#lead(session, signal) : this.catchUp());
       });
-      await this.#bell.wait(this.#notices.pollInterval, signal);
+      // A failed round may have used up the only ring.
+      await this.#bell.wait(worked ? this.#notices.pollInterval : RETRY_MS, signal);
     }
     this.#notices.off("bell", ring);
   }

@@ -3,10 +3,10 @@ import { type Database, SLOW_MS } from "../db/database.ts";
 import { isContended } from "../db/failure.ts";
 import type { TxOption } from "../db/transaction.ts";
 import { PgcastError } from "../model/errors.ts";
-import { checkLabel, checkOptions, optional } from "../model/options.ts";
+import { checkId, checkLabel, checkOptions, optional } from "../model/options.ts";
 import { checkQueueName } from "../model/queue-name.ts";
 import { type AwaitOptions, follow, type Host } from "./host.ts";
-import { checkId, checkName, checkPage, type PageOptions, withDates } from "./values.ts";
+import { checkName, checkPage, type PageOptions, withDates } from "./values.ts";
 
 /** The options of `bus.startBatch`. */
 export interface BatchOptions extends TxOption {

@@ -1,8 +1,8 @@
 // Reading runs and their steps.
 import type { Database } from "../db/database.ts";
-import { checkOptions, invalidOption, optional } from "../model/options.ts";
+import { checkId, checkOptions, invalidOption, optional } from "../model/options.ts";
 import type { Failure } from "./failure.ts";
-import { checkId, checkName, checkPage, type PageOptions, withDates } from "./values.ts";
+import { checkName, checkPage, type PageOptions, withDates } from "./values.ts";
 
 export const RUN_STATUSES = ["queued", "running", "waiting", "paused", "completed", "failed", "cancelled"] as const;
 export const STEP_STATUSES = ["running", "waiting", "retrying", "completed", "failed", "cancelled"] as const;

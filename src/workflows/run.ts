@@ -1,9 +1,10 @@
 import { SLOW_MS } from "../db/database.ts";
 import { PgcastError } from "../model/errors.ts";
+import { checkId } from "../model/options.ts";
 import type { Failure } from "./failure.ts";
 import { type AwaitOptions, follow, type Host } from "./host.ts";
 import { describeRun, type RunInfo, type RunStatus } from "./records.ts";
-import { checkId, withDates } from "./values.ts";
+import { withDates } from "./values.ts";
 
 interface Ending {
   workflow: string;

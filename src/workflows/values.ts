@@ -2,7 +2,7 @@
 import { encodeData, type RawJson } from "../model/data.ts";
 import { PgcastError, quote } from "../model/errors.ts";
 import type { Limits } from "../model/limits.ts";
-import { checkInteger } from "../model/options.ts";
+import { checkId, checkInteger } from "../model/options.ts";
 
 /** A value as it comes back from JSON: a Date, for one, is then a string. */
 export type Stored<T> = T extends RawJson
@@ -34,10 +34,6 @@ export function checkName(name: unknown, of: "workflow" | "batch"): string {
 
 export function queueOf(workflow: string): string {
   return `pgcast:workflow:${workflow}`;
-}
-
-export function checkId(id: unknown, name: string): number {
-  return checkInteger(id, name, 1, Number.MAX_SAFE_INTEGER);
 }
 
 export function checkPage({ before = Number.MAX_SAFE_INTEGER, limit = 100 }: PageOptions): [number, number] {

@@ -1,8 +1,8 @@
 import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
-import { giveUp, snooze } from "../../src/index.ts";
+import { giveUp, PgcastError, snooze } from "../../src/index.ts";
 import { dataOf, freshQueue, gate, many, NO_POLL, range, refusal, untilStats } from "../queues/setup.js";
-import { openBus } from "../support/gateway.js";
+import { freshBus, openBus } from "../support/gateway.js";
 
 test("a worker wakes for new messages and runs as many at once as its concurrency, and no more", async () => {
   const { bus, queue } = await freshQueue({}, NO_POLL);
@@ -220,4 +220,13 @@ test("a worker goes from one message of a group to the next by itself, with no n
   await queue.sendBatch(many(5, { group: "g" }));
   await bus.work("jobs", () => {}, { concurrency: 5 });
   await untilStats(queue, { totals: { acked: 5 } });
+});
+
+test("a handler that passes on another's lost lease has failed like any other", async () => {
+  const { bus } = await freshBus();
+  const queue = bus.queue("jobs");
+  await queue.create({ lease: "1h", maxAttempts: 1 });
+  await queue.send(1);
+  await bus.work("jobs", () => Promise.reject(new PgcastError("lease_lost", "of another queue")));
+  await expect.poll(() => queue.peek({ state: "dead" })).toMatchObject([{ lastError: "of another queue" }]);
 });

@@ -68,6 +68,21 @@ describe("child workflows", () => {
     expect(await run.result()).toEqual(["a", "b"]);
   });
 
+  test("a child that starts just after its parent was paused is paused too", async () => {
+    const { bus, sql } = await freshBus();
+    const child = bus.workflow("child", () => "done");
+    const parent = await working(bus, "parent", async (_, run) => {
+      // Behind the worker's back, as a pause from another process is until its next look.
+      await sql`update pgcast.runs set status = 'paused'`;
+      return run.child("only", child);
+    });
+    const run = await parent.start();
+    await expect.poll(() => bus.runs({ parent: run.id })).toMatchObject([{ status: "paused" }]);
+    await child.work();
+    await run.resume();
+    expect(await run.result()).toBe("done");
+  });
+
   test("cancelling parents while their children finish leaves every run ended", async () => {
     const { bus } = await freshBus();
     const child = await working(bus, "child", (_, run) => run.map("n", [1, 2, 3], (n) => n, { concurrency: 1 }));

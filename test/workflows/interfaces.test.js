@@ -85,8 +85,8 @@ test("pgcast work runs a file's workflows, and the command line starts and shows
   const cli = (...args) => runCli(["workflow", ...args], { env });
 
   const [good, bad] = await Promise.all([
-    cli("start", "double", "21", "--wait"),
-    cli("start", "double", "0.5", "--wait"),
+    cli("start", "double", "21", "--await"),
+    cli("start", "double", "0.5", "--await"),
   ]);
   expect([good.stdout, bad.code, bad.stderr]).toEqual(["43\n", 1, expect.stringContaining('The step "times" failed')]);
   const [{ id }] = await bus.runs({ status: "failed" });
@@ -117,7 +117,7 @@ test("the command line manages schedules and batches", { timeout: 120_000 }, asy
   expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining('"* * *" is not a cron line')]);
   const [listed, shown] = await Promise.all([
     cli(["schedule", "list", "--json"]),
-    cli(["batch", "show", `${sent.lines[0].id}`, "--wait", "--json"]),
+    cli(["batch", "show", `${sent.lines[0].id}`, "--await", "--json"]),
   ]);
   expect(listed.stdout).toContain(`"data":${BIG}`);
   expect(shown.lines).toMatchObject([{ name: "news", total: 2, succeeded: 2 }]);

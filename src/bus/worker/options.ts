@@ -1,7 +1,7 @@
 import type { TransactionSql } from "postgres";
-import { type Duration, LONGEST_TIMER, toPositiveMilliseconds } from "../../model/duration.ts";
+import { type Duration, toPositiveMilliseconds, toTimeout } from "../../model/duration.ts";
 import type { Message } from "../../model/message.ts";
-import { checkBoolean, checkInteger, checkOptions, invalidOption, optional } from "../../model/options.ts";
+import { checkBoolean, checkInteger, checkOptions, optional } from "../../model/options.ts";
 import type { ErrorHook } from "../../model/reporter.ts";
 import { MAX_READ } from "../read.ts";
 
@@ -62,14 +62,12 @@ export function resolveSettings(options: WorkBatchOptions, batched: boolean): Wo
   checkOptions(options, [...OPTIONS, batched ? "batchSize" : "unmatched"], batched ? "workBatch" : "work");
   const { breaker } = options;
   if (breaker !== undefined) checkOptions(breaker, ["failures", "rest"], "breaker");
-  const timeoutMs = optional(options.timeout, "timeout", toPositiveMilliseconds);
-  if (timeoutMs && timeoutMs > LONGEST_TIMER) throw invalidOption("timeout", options.timeout, "at most 24 days");
   return {
     concurrency: checkInteger(options.concurrency ?? 1, "concurrency", 1, MAX_READ),
     batched,
     batchSize: batched ? checkInteger(options.batchSize ?? 100, "batchSize", 1, MAX_READ) : 1,
     leaseMs: optional(options.lease, "lease", toPositiveMilliseconds),
-    timeoutMs,
+    timeoutMs: optional(options.timeout, "timeout", toTimeout),
     transactional: checkBoolean(options.transactional ?? false, "transactional"),
     breaker: breaker && {
       failures: checkInteger(breaker.failures ?? 5, "breaker.failures", 1),

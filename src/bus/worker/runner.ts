@@ -99,7 +99,9 @@ export class Runner {
         // Writes commit only together with an ack.
         if (done.length === 0) throw ROLL_BACK;
         const acked = await settler.ackBeforeCommit(message.queue, receiptsOf(done), tx, leaseMs);
-        if (acked < done.length) throw leaseLost(message);
+        if (acked === done.length) return;
+        if (call.leases.length === 1) (done[0] as Lease).lost = true;
+        throw leaseLost(message);
       });
     } catch (error) {
       if (error !== ROLL_BACK) throw error;
@@ -112,7 +114,7 @@ export class Runner {
     // Stopping is not the message's fault.
     if (error === call.reason && hasCode(error, "closed")) return snooze(0);
     this.#report(error, (call.leases[0] as Lease).message);
-    return hasCode(error, "lease_lost") && call.leases.length === 1 ? { kind: "lost" } : failed(error);
+    return hasCode(error, "lease_lost") && call.leases.every(hasLapsed) ? { kind: "lost" } : failed(error);
   }
 
   #report(error: unknown, message: Message): void {

@@ -40,16 +40,16 @@ export function addBatch(program: Command): void {
       return { id, duplicate };
     },
   );
-  busCommand<Json & { wait?: boolean; timeout?: number }>(
+  busCommand<Json & { await?: boolean; timeout?: number }>(
     parent,
     "show <id>",
     "Show a batch's progress.",
     [
-      new Option("--wait", "first wait until it has finished"),
+      new Option("--await", "first wait until it has finished"),
       durationFlag("--timeout <duration>", "stop waiting after this long"),
       jsonFlag(),
     ],
-    async (bus, [id], { wait, timeout, json }) => {
+    async (bus, [id], { await: wait, timeout, json }) => {
       const batch = bus.batch(parseInteger(id, "A batch id"));
       const info = await (wait ? batch.finished({ timeout }) : batch.info());
       return json ? info : printList([info], false, COLUMNS);

@@ -28,17 +28,17 @@ export function addWorkflow(program: Command): void {
   const startFlags = [
     new Option("--key <key>", "an idempotency key"),
     durationFlag("--timeout <duration>", "fail the run if it has not finished by then"),
-    new Option("--wait", "wait for the run, and print its result in place of its id"),
+    new Option("--await", "wait for the run, and print its result in place of its id"),
     ...inputFlags(),
   ];
-  busCommand<InputFlags & { key?: string; timeout?: number; wait?: boolean }>(
+  busCommand<InputFlags & { key?: string; timeout?: number; await?: boolean }>(
     parent,
     "start <workflow> [input]",
     'Start a run. An input of "-" is read from standard input.',
     startFlags,
-    async (bus, [name, given], { key, timeout, wait, ...flags }) => {
+    async (bus, [name, given], { key, timeout, ...flags }) => {
       const run = await bus.workflow(name).start(await readValue(given, flags, bus.parts.limits), { key, timeout });
-      return wait ? printResult(bus, run) : { id: run.id, duplicate: run.duplicate };
+      return flags.await ? printResult(bus, run) : { id: run.id, duplicate: run.duplicate };
     },
   );
   busCommand<RunFilter & Json>(

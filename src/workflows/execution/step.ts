@@ -4,9 +4,9 @@ import { RETRY_OPTIONS } from "../../bus/retry-options.ts";
 import { Call } from "../../bus/worker/call.ts";
 import { isOutcome } from "../../bus/worker/outcome.ts";
 import { interval } from "../../db/database.ts";
-import { type Duration, LONGEST_TIMER, toMilliseconds, toPositiveMilliseconds } from "../../model/duration.ts";
+import { type Duration, toMilliseconds, toTimeout } from "../../model/duration.ts";
 import { PgcastError, quote } from "../../model/errors.ts";
-import { checkBoolean, checkInteger, invalidOption, optional } from "../../model/options.ts";
+import { checkBoolean, checkInteger, optional } from "../../model/options.ts";
 import { toFailure } from "../failure.ts";
 import { encodeValue } from "../values.ts";
 import type { Execution, StepOutcome } from "./execution.ts";
@@ -62,13 +62,11 @@ export const STEP_OPTIONS = [...RETRY_OPTIONS, "timeout", "transactional"];
 export const DEFAULT_STEP: StepSettings = { maxAttempts: 3, backoffMinMs: 1000, backoffMaxMs: 300_000 };
 
 export function resolveStep(options: StepOptions, defaults: StepSettings): StepSettings {
-  const timeoutMs = optional(options.timeout, "timeout", toPositiveMilliseconds);
-  if (timeoutMs && timeoutMs > LONGEST_TIMER) throw invalidOption("timeout", options.timeout, "at most 24 days");
   return {
     maxAttempts: checkInteger(options.maxAttempts ?? defaults.maxAttempts, "maxAttempts", 1),
     backoffMinMs: toMilliseconds(options.backoffMin ?? defaults.backoffMinMs, "backoffMin"),
     backoffMaxMs: toMilliseconds(options.backoffMax ?? defaults.backoffMaxMs, "backoffMax"),
-    timeoutMs,
+    timeoutMs: optional(options.timeout, "timeout", toTimeout),
     transactional: optional(options.transactional, "transactional", checkBoolean),
   };
 }
