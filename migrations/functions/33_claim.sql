@@ -123,99 +123,59 @@ exception when lock_not_available then
   return 0;
 end $$;
 
--- Leases up to `wanted` messages. `brief` says that the transaction ends with this statement. A longer one keeps what
--- it made ready hidden from other readers, so it makes ready no more than it wants.
-create or replace function pgcast.claim(q pgcast.queues, wanted integer, lease interval, containing jsonb, brief boolean)
-returns setof pgcast.claimed
+-- Makes ready what has come due or reached the head of its group, and returns how many of `wanted` the queue may give.
+-- `brief` says that the transaction ends with this statement. A longer one keeps what it made ready hidden from other
+-- readers, so it makes ready no more than it wants.
+create or replace function pgcast.make_ready(q pgcast.queues, wanted integer, containing jsonb, brief boolean) returns integer
 language plpgsql as $$
 declare
-  moment timestamptz := clock_timestamp();
-  token bigint := 1 + (uuid_hash_extended(gen_random_uuid(), 0) & 281474976710655);
-  lapsed constant text := 'The lease lapsed: its reader died or ran too long.';
   due boolean;
   noted boolean;
-  m record;
-  expired bigint[];
-  spent bigint[];
 begin
-  if q.read_at < moment - least(q.drop_after / 10, '1 minute') and q.drop_after is not null then
-    update pgcast.queues set read_at = moment
+  if q.drop_after is not null and q.read_at < clock_timestamp() - least(q.drop_after / 10, '1 minute') then
+    update pgcast.queues set read_at = clock_timestamp()
     where id = (select id from pgcast.queues where id = q.id for no key update skip locked);
   end if;
-  if q.paused then
-    return;
+  if q.paused or wanted = 0 then
+    return 0;
   end if;
 
-  while wanted > 0 loop
-    select
-      (select min(run_at) from pgcast.queued where queue_id = q.id and durable = q.durable and state = 'delayed') <= moment,
-      (select min(id) from pgcast.group_notes where queue_id = q.id) is not null
-    into due, noted;
-    if due then
-      perform pgcast.ready_due(q, case when brief then greatest(wanted, 1000) else wanted end, case when not brief then containing end);
-    end if;
-    if noted then
-      perform pgcast.advance_groups(q, case when brief then 500 else wanted end, case when not brief then containing end);
-    end if;
-    if q.concurrency is not null then
-      wanted := least(wanted, pgcast.free_slots(q));
-      moment := clock_timestamp();
-      exit when wanted <= 0;
-    end if;
+  select
+    (
+      select run_at from pgcast.queued
+      where queue_id = q.id and durable = q.durable and state = 'delayed'
+      order by run_at
+      limit 1
+    ) <= clock_timestamp(),
+    (select id from pgcast.group_notes where queue_id = q.id order by id limit 1) is not null
+  into due, noted;
+  if due then
+    perform pgcast.ready_due(q, case when brief then greatest(wanted, 1000) else wanted end, case when not brief then containing end);
+  end if;
+  if noted then
+    perform pgcast.advance_groups(q, case when brief then 500 else wanted end, case when not brief then containing end);
+  end if;
+  if q.concurrency is null then
+    return wanted;
+  end if;
+  return least(wanted, pgcast.free_slots(q));
+end $$;
 
-    expired := null;
-    spent := null;
-    for m in
-      with leased as (
-        update pgcast.queued
-        set attempt = attempt + 1,
-          lease_token = token,
-          lease_ends_at = moment + coalesce(lease, q.lease),
-          counted = q.concurrency is not null,
-          unique_key = case when not unique_while_waiting then unique_key end,
-          last_error = case when lease_token is null then last_error else lapsed end
-        where durable = q.durable and id = any (array(
-          select id
-          from pgcast.queued
-          where queue_id = q.id and durable = q.durable and state = 'ready'
-            and (lease_ends_at is null or lease_ends_at <= moment)
-            and (containing is null or data::jsonb @> containing)
-          order by priority desc, turn
-          limit wanted
-          for update skip locked
-        ))
-        returning id, priority, turn, topic, data, headers, attempt, sent_at, lease_ends_at, expires_at,
-          coalesce(max_attempts, q.max_attempts) - attempt as attempts_left, (last_error = lapsed) is true as abandoned,
-          counted or group_key is not null as blocking
-      )
-      select * from leased order by priority desc, turn
-    loop
-      if m.attempts_left < 0 then
-        spent := spent || m.id;
-      elsif m.expires_at <= moment then
-        expired := expired || m.id;
-      else
-        wanted := wanted - 1;
-        return next (
-          m.id, q.name, m.id || '-' || token, m.topic, m.data, m.headers,
-          m.attempt, m.sent_at, m.lease_ends_at, m.abandoned and m.attempts_left = 0, m.blocking
-        )::pgcast.claimed;
-      end if;
-    end loop;
-
-    exit when spent is null and expired is null;
-    update pgcast.queued set attempt = attempt - 1 where id = any (spent) and durable = q.durable;
-    perform pgcast.shelve(q, spent, 'dead'), pgcast.finish(q, expired, 'expired');
-    -- There may be a great many more, and each round would step over all that the rounds before it deleted.
-    if expired is not null then
-      perform pgcast.finish(q, pgcast.lock_waiting(q, array(
-        select id from pgcast.queued
-        where expires_at <= moment and queue_id = q.id and durable = q.durable
-        order by expires_at
-        limit 10000
-      )), 'expired');
-    end if;
-  end loop;
+-- Ends the messages that a claim leased and must not hand out: those with no attempt left, and those past their time.
+create or replace function pgcast.weed_out(q pgcast.queues, spent bigint[], expired bigint[]) returns void
+language plpgsql as $$
+begin
+  update pgcast.queued set attempt = attempt - 1 where id = any (spent) and durable = q.durable;
+  perform pgcast.shelve(q, spent, 'dead'), pgcast.finish(q, expired, 'expired');
+  -- There may be a great many more, and each round would step over all that the rounds before it deleted.
+  if expired is not null then
+    perform pgcast.finish(q, pgcast.lock_waiting(q, array(
+      select id from pgcast.queued
+      where expires_at <= (select clock_timestamp()) and queue_id = q.id and durable = q.durable
+      order by expires_at
+      limit 10000
+    )), 'expired');
+  end if;
 end $$;
 
 -- The queues that a name or a prefix* stands for. Those of a prefix come in a new order each time, so that none starves.
@@ -242,19 +202,69 @@ language plpgsql security definer
 set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmapscan = off set jit = off
 set plan_cache_mode = force_generic_plan as $$
 declare
+  token bigint := 1 + (uuid_hash_extended(gen_random_uuid(), 0) & 281474976710655);
+  lapsed constant text := 'The lease lapsed: its reader died or ran too long.';
   selector text;
   q pgcast.queues;
-  claimed integer;
+  room integer;
+  moment timestamptz;
+  m record;
+  expired bigint[];
+  spent bigint[];
+  setting text;
 begin
   foreach selector in array selectors loop
     foreach q in array pgcast.queues_of(selector) loop
-      return query select * from pgcast.claim(q, case when q.name = any (resting) then 0 else wanted end, lease, containing, brief);
-      get diagnostics claimed = row_count;
-      wanted := wanted - claimed;
-      -- A crash must take back neither the lease nor the message that a reader is about to act on.
-      if claimed > 0 and brief and q.durable then
-        perform pgcast.commit_durably();
-      end if;
+      loop
+        room := pgcast.make_ready(q, case when q.name = any (resting) then 0 else wanted end, containing, brief);
+        exit when room <= 0;
+        moment := clock_timestamp();
+        for m in
+          with leased as (
+            update pgcast.queued
+            set attempt = attempt + 1,
+              lease_token = token,
+              lease_ends_at = moment + coalesce(lease, q.lease),
+              counted = q.concurrency is not null,
+              unique_key = case when not unique_while_waiting then unique_key end,
+              last_error = case when lease_token is null then last_error else lapsed end
+            where durable = q.durable and id = any (array(
+              select id
+              from pgcast.queued
+              where queue_id = q.id and durable = q.durable and state = 'ready'
+                and (lease_ends_at is null or lease_ends_at <= moment)
+                and (containing is null or data::jsonb @> containing)
+              order by priority desc, turn
+              limit room
+              for update skip locked
+            ))
+            returning id, priority, turn, topic, data, headers, attempt, sent_at, lease_ends_at, expires_at,
+              coalesce(max_attempts, q.max_attempts) - attempt as attempts_left, (last_error = lapsed) is true as abandoned,
+              counted or group_key is not null as blocking
+          )
+          select * from leased order by priority desc, turn
+        loop
+          if m.attempts_left < 0 then
+            spent := spent || m.id;
+          elsif m.expires_at <= moment then
+            expired := expired || m.id;
+          else
+            wanted := wanted - 1;
+            return next (
+              m.id, q.name, m.id || '-' || token, m.topic, m.data, m.headers,
+              m.attempt, m.sent_at, m.lease_ends_at, m.abandoned and m.attempts_left = 0, m.blocking
+            )::pgcast.claimed;
+          end if;
+        end loop;
+        -- A crash must take back neither the lease nor the message that a reader is about to act on.
+        if found and brief and q.durable then
+          setting := pgcast.commit_durably();
+        end if;
+        exit when spent is null and expired is null;
+        perform pgcast.weed_out(q, spent, expired);
+        spent := null;
+        expired := null;
+      end loop;
     end loop;
   end loop;
 end $$;
