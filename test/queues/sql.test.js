@@ -43,7 +43,7 @@ const toured = (queue) => ({
 
 /** A connection as a new role that has only what `grants` gives it. */
 async function asRole({ adminUrl, url, sql: owner }, grants) {
-  const name = `${new URL(url).username}_app`;
+  const name = `${new URL(url).pathname.slice(1)}_app`;
   const admin = postgres(adminUrl, { max: 1, onnotice() {} });
   await admin.unsafe(`create role ${name} login password 'app'`);
   const sql = postgres(Object.assign(new URL(url), { username: name, password: "app" }).href, {

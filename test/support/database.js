@@ -6,24 +6,45 @@ import { inject, onTestFinished } from "vitest";
 const GRACE_MS = 3000;
 const CLUSTER_IS_DOWN = ["ECONNREFUSED", "57P03"];
 
+const OWNER = "owner";
+const TEMPLATE = "migrated";
+
 /**
  * An empty database for the current test, owned by an ordinary role. `adminUrl` is a superuser's way into it.
  * The test fails if it leaves a connection open. Cleanups run last to first, so call this before opening any.
  */
 export async function freshDatabase(cluster = { url: inject("clusterUrl") }) {
-  const name = `test_${randomBytes(6).toString("hex")}`;
-  const password = randomBytes(12).toString("hex");
-  await asAdmin(cluster, async (admin) => {
-    // Hashing a password thousands of times for each connection would be a good part of a short test.
-    await admin`select set_config(name, '1', false) from pg_settings where name = 'scram_iterations'`;
-    await admin.unsafe(`create role ${name} login password '${password}'`);
-    await admin.unsafe(`create database ${name} owner ${name} template template0 encoding 'UTF8'`);
-  });
+  const name = newName();
+  await asAdmin(cluster, (admin) => createOwned(admin, cluster, name, name));
+  return forThisTest(cluster, name, name);
+}
 
-  const adminUrl = Object.assign(new URL(cluster.url), { pathname: `/${name}` }).href;
-  const url = Object.assign(new URL(adminUrl), { username: name, password }).href;
+/** The same with pgcast's schema in place, which is quicker than migrating. All of these have one owner. */
+export async function migratedDatabase() {
+  const [cluster, name] = [{ url: inject("clusterUrl") }, newName()];
+  await asAdmin(cluster, (admin) => admin.unsafe(`create database ${name} owner ${OWNER} template ${TEMPLATE}`));
+  return forThisTest(cluster, name, OWNER);
+}
+
+/** Makes the empty database that `migratedDatabase` copies, and returns its URL. */
+export async function createTemplate(cluster) {
+  await asAdmin(cluster, (admin) => createOwned(admin, cluster, TEMPLATE, OWNER));
+  return urlOf(cluster, { pathname: `/${TEMPLATE}`, username: OWNER });
+}
+
+const newName = () => `test_${randomBytes(6).toString("hex")}`;
+const urlOf = (cluster, parts) => Object.assign(new URL(cluster.url), parts).href;
+
+async function createOwned(admin, cluster, name, owner) {
+  // Hashing a password thousands of times for each connection would be a good part of a short test.
+  await admin`select set_config(name, '1', false) from pg_settings where name = 'scram_iterations'`;
+  await admin.unsafe(`create role ${owner} login password '${new URL(cluster.url).password}'`);
+  await admin.unsafe(`create database ${name} owner ${owner} template template0 encoding 'UTF8'`);
+}
+
+function forThisTest(cluster, name, owner) {
+  const url = urlOf(cluster, { pathname: `/${name}`, username: owner });
   const sql = postgres(url, { onnotice() {} });
-
   onTestFinished(async () => {
     await sql.end({ timeout: 1 });
     try {
@@ -32,7 +53,7 @@ export async function freshDatabase(cluster = { url: inject("clusterUrl") }) {
       if (!CLUSTER_IS_DOWN.includes(error.code)) throw error;
     }
   });
-  return { url, adminUrl, sql };
+  return { url, adminUrl: urlOf(cluster, { pathname: `/${name}` }), sql };
 }
 
 async function dropDatabase(admin, name) {

@@ -1,7 +1,7 @@
 import { onTestFinished } from "vitest";
 import { serve } from "../../src/gateway/index.ts";
 import { connect } from "../../src/index.ts";
-import { freshDatabase } from "./database.js";
+import { migratedDatabase } from "./database.js";
 
 export const SECRET = "0123456789abcdef0123456789abcdef-test";
 
@@ -15,7 +15,7 @@ export async function openBus(url, options = {}) {
 
 /** A bus on a database of its own: `{ bus, url, adminUrl, sql }`. */
 export async function freshBus(options) {
-  const database = await freshDatabase();
+  const database = await migratedDatabase();
   return { ...database, bus: await openBus(database.url, options) };
 }
 

@@ -1,8 +1,12 @@
+import { connect } from "../../dist/index.js";
 import { startCluster } from "./cluster.js";
+import { createTemplate } from "./database.js";
 
 /** One cluster for the whole run. A test that stops or crashes Postgres starts its own. */
 export default async function setup(project) {
   const cluster = await startCluster({ settings: { max_connections: 300, fsync: "off" } });
+  const bus = await connect({ url: await createTemplate(cluster), maintenance: false });
+  await bus.close();
   project.provide("clusterUrl", cluster.url);
   return () => cluster.destroy();
 }
