@@ -179,7 +179,9 @@ create type pgcast.claimed as (
   -- On its last attempt after a reader died with it. It may be what kills them, or only have been beside that message.
   suspect boolean,
   -- Its end may let another message run: it is in a group, or under a concurrency limit.
-  blocking boolean
+  blocking boolean,
+  -- Its queue and the end of its lease are those of the row before.
+  ditto boolean
 );
 
 -- The same for SQL callers, whose operators want jsonb.

@@ -203,12 +203,14 @@ set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmap
 set plan_cache_mode = force_generic_plan as $$
 declare
   token bigint := 1 + (uuid_hash_extended(gen_random_uuid(), 0) & 281474976710655);
+  receipt_end constant text := '-' || token;
   lapsed constant text := 'The lease lapsed: its reader died or ran too long.';
   selector text;
   q pgcast.queues;
   room integer;
   moment timestamptz;
   m record;
+  ditto boolean;
   expired bigint[];
   spent bigint[];
   setting text;
@@ -219,6 +221,7 @@ begin
         room := pgcast.make_ready(q, case when q.name = any (resting) then 0 else wanted end, containing, brief);
         exit when room <= 0;
         moment := clock_timestamp();
+        ditto := false;
         for m in
           with leased as (
             update pgcast.queued
@@ -251,9 +254,10 @@ begin
           else
             wanted := wanted - 1;
             return next (
-              m.id, q.name, m.id || '-' || token, m.topic, m.data, m.headers,
-              m.attempt, m.sent_at, m.lease_ends_at, m.abandoned and m.attempts_left = 0, m.blocking
+              m.id, q.name, m.id::text || receipt_end, m.topic, m.data, m.headers,
+              m.attempt, m.sent_at, m.lease_ends_at, m.abandoned and m.attempts_left = 0, m.blocking, ditto
             )::pgcast.claimed;
+            ditto := true;
           end if;
         end loop;
         -- A crash must take back neither the lease nor the message that a reader is about to act on.

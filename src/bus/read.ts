@@ -7,7 +7,7 @@ import { checkInteger, checkOptions, optional } from "../model/options.ts";
 import { selects } from "../model/queue-name.ts";
 import { Wakeup } from "../model/wakeup.ts";
 import { encodeWhere } from "../model/where.ts";
-import { type Claimed, type ClaimRequest, claim, pop, untilDue } from "./claim.ts";
+import { type ClaimRequest, claim, type Lease, pop, untilDue } from "./claim.ts";
 import { deal, Merger } from "./merger.ts";
 
 export const MAX_READ = 10_000;
@@ -38,7 +38,7 @@ export class Reader {
   readonly #db: Database;
   readonly #notices: Notices;
   readonly #closing: AbortSignal;
-  readonly #merger: Merger<ClaimRequest, Claimed[]>;
+  readonly #merger: Merger<ClaimRequest, Lease[]>;
   readonly #dues: Merger<ClaimRequest, number>;
 
   constructor(db: Database, notices: Notices, closing: AbortSignal) {
@@ -78,7 +78,7 @@ export class Reader {
   async #poll(
     selectors: string[],
     options: ReadOptions,
-    take: (request: ClaimRequest) => Promise<Claimed[]>,
+    take: (request: ClaimRequest) => Promise<Lease[]>,
   ): Promise<Message[]> {
     const { tx, signal } = options;
     const request: ClaimRequest = {

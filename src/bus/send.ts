@@ -129,17 +129,20 @@ export class Sender {
     if (uniqueWhile === "waiting" && (options.unique ?? null) === null) {
       throw new PgcastError("invalid_option", "uniqueWhile does nothing by itself. Give the value as unique.");
     }
-    return {
-      ...encodePayload(data, options.headers, this.#limits),
-      ...timingColumns(options),
-      ...retryColumns(options),
-      priority: optional(options.priority, "priority", (value, name) => checkInteger(value, name, -(2 ** 31))),
-      ttl: interval(optional(options.ttl, "ttl", toPositiveMilliseconds)),
-      key: optional(options.key, "key", checkLabel),
-      unique_key: optional(options.unique, "unique", checkLabel),
-      unique_while_waiting: uniqueWhile === "waiting" || undefined,
-      group_key: optional(options.group, "group", checkLabel),
-    };
+    // Not spread into a new object, which on Node 20 would cost several times all the rest.
+    return Object.assign(
+      encodePayload(data, options.headers, this.#limits),
+      timingColumns(options),
+      retryColumns(options),
+      {
+        priority: optional(options.priority, "priority", (value, name) => checkInteger(value, name, -(2 ** 31))),
+        ttl: interval(optional(options.ttl, "ttl", toPositiveMilliseconds)),
+        key: optional(options.key, "key", checkLabel),
+        unique_key: optional(options.unique, "unique", checkLabel),
+        unique_while_waiting: uniqueWhile === "waiting" || undefined,
+        group_key: optional(options.group, "group", checkLabel),
+      },
+    );
   }
 
   #write(queue: string, drafts: Draft[], tx: Transaction | undefined): Promise<Sent[]> {

@@ -1,5 +1,5 @@
 import type { TransactionSql } from "postgres";
-import type { Lease } from "./leases.ts";
+import type { Lease } from "../claim.ts";
 
 /** One call of a handler, and the context that it is given. */
 export class Call {

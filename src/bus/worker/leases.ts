@@ -1,15 +1,8 @@
 import { hasCode } from "../../model/errors.ts";
 import type { Message } from "../../model/message.ts";
 import type { Reporter } from "../../model/reporter.ts";
-import type { Claimed } from "../claim.ts";
+import type { Lease } from "../claim.ts";
 import type { Settler } from "../settle.ts";
-
-/** A worker's hold on one message. */
-export interface Lease extends Claimed {
-  /** When the claim or renewal was sent, by `performance.now()`. The database started its count later, never sooner. */
-  takenAt: number;
-  lost: boolean;
-}
 
 export function hasLapsed(lease: Lease): boolean {
   return lease.lost || performance.now() >= lease.takenAt + lease.leaseMs;

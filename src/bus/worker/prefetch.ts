@@ -2,7 +2,7 @@ import { MIB } from "../../model/limits.ts";
 
 /** A worker holds about this much work beyond what is running. */
 const AHEAD_MS = 40;
-const MAX_MESSAGES = 2000;
+const MAX_MESSAGES = 4000;
 const MAX_BYTES = 16 * MIB;
 
 /** Decides how many messages to claim ahead: many for fast handlers, none for slow ones, so that other workers get theirs. */

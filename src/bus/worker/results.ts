@@ -1,4 +1,5 @@
-import { byQueue, hasLapsed, type Lease } from "./leases.ts";
+import type { Lease } from "../claim.ts";
+import { byQueue, hasLapsed } from "./leases.ts";
 import { snooze } from "./outcome.ts";
 import type { Runner } from "./runner.ts";
 import type { Verdict } from "./verdict.ts";

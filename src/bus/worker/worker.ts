@@ -4,11 +4,12 @@ import { hasCode, PgcastError } from "../../model/errors.ts";
 import { checkOptions } from "../../model/options.ts";
 import type { Telemetry } from "../../model/telemetry.ts";
 import { sleep, Wakeup } from "../../model/wakeup.ts";
+import type { Lease } from "../claim.ts";
 import { type ClaimRequest, claim, untilDue } from "../claim.ts";
 import { MAX_READ, watchQueues } from "../read.ts";
 import { Breaker } from "./breaker.ts";
 import { Call } from "./call.ts";
-import { hasLapsed, type Lease, renew } from "./leases.ts";
+import { hasLapsed, renew } from "./leases.ts";
 import type { WorkerSettings } from "./options.ts";
 import { Prefetch } from "./prefetch.ts";
 import { Results } from "./results.ts";
@@ -21,7 +22,9 @@ const STALE_MS = 500;
 const TICK_MS = 100;
 const RETRY_MS = 500;
 /** Claiming waits while this many results are on their way to the database. */
-const MAX_UNSETTLED = 4000;
+const MAX_UNSETTLED = 8000;
+/** Calls started in one turn of the event loop. Fast handlers would otherwise keep the next claim from being sent. */
+const MAX_BURST = 256;
 
 /** @internal */
 export interface WorkerParts extends RunnerParts {
@@ -50,6 +53,7 @@ export class Worker {
   /** Whether the last look for messages ended for lack of room, and not of messages. */
   #full = false;
   #claimedAt = 0;
+  #burst = 0;
   /** How often the leases are looked at: several times within the shortest. */
   #tickMs: number;
   #onIdle: (() => void) | undefined;
@@ -128,11 +132,11 @@ export class Worker {
     const { signal } = this.#stopping;
     const limit = this.#room();
     this.#full = limit === 0;
-    const takenAt = performance.now();
+    const now = performance.now();
     // A worker with no room still claims nothing now and then, so that its queues do not count as unread.
-    const untilVisit = this.#claimedAt + notices.pollInterval - takenAt;
+    const untilVisit = this.#claimedAt + notices.pollInterval - now;
     if (limit === 0 && untilVisit > 0) return this.#wakeup.wait(untilVisit, signal);
-    this.#claimedAt = takenAt;
+    this.#claimedAt = now;
 
     if (this.#sources.incomplete) await this.#checkSources();
     const { leaseMs } = this.#settings;
@@ -142,16 +146,8 @@ export class Worker {
       leaseMs,
       resting: this.#breaker?.resting(),
     };
-    const claimed = await claim(db, request);
-    if (claimed[0]) this.#tickMs = Math.min(this.#tickMs, Math.max(claimed[0].leaseMs / 6, 10));
-    const leases = claimed.map(({ message, leaseMs, suspect, blocking }) => ({
-      message,
-      leaseMs,
-      suspect,
-      blocking,
-      takenAt,
-      lost: false,
-    }));
+    const leases = await claim(db, request);
+    if (leases[0]) this.#tickMs = Math.min(this.#tickMs, Math.max(leases[0].leaseMs / 6, 10));
     this.#waiting = this.#waiting.concat(await this.#isolateSuspect(leases));
     this.#startCalls();
     if (leases.length === limit || this.#holdsSuspect()) return;
@@ -191,7 +187,8 @@ export class Worker {
   #startCalls(): void {
     const { concurrency, batchSize } = this.#settings;
     while (this.#waiting.length > 0 && this.#calls.size < concurrency && !this.#stopping.signal.aborted) {
-      if (this.#waiting[0]?.suspect && !this.#isIdle()) return;
+      if (this.#burst === MAX_BURST || (this.#waiting[0]?.suspect && !this.#isIdle())) return;
+      if (this.#burst++ === 0) setImmediate(this.#endBurst);
       const first = this.#waiting.shift() as Lease;
       const { queue } = first.message;
       if (hasLapsed(first)) continue;
@@ -205,6 +202,11 @@ export class Worker {
       void this.#call(new Call(leases));
     }
   }
+
+  readonly #endBurst = (): void => {
+    this.#burst = 0;
+    this.#changed(false);
+  };
 
   async #call(call: Call): Promise<void> {
     const { leases } = call;
