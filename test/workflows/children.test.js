@@ -73,7 +73,7 @@ describe("child workflows", () => {
     const child = bus.workflow("child", () => "done");
     const parent = await working(bus, "parent", async (_, run) => {
       // Behind the worker's back, as a pause from another process is until its next look.
-      await sql`update pgcast.runs set status = 'paused'`;
+      await sql`update pgcast.runs set status = 'paused' where not exists (select from pgcast.steps)`;
       return run.child("only", child);
     });
     const run = await parent.start();

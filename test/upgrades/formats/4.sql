@@ -22,7 +22,8 @@ CREATE TYPE pgcast.claimed AS (
 	sent_at timestamp with time zone,
 	lease_ends_at timestamp with time zone,
 	suspect boolean,
-	blocking boolean
+	blocking boolean,
+	ditto boolean
 );
 
 CREATE TYPE pgcast.event_draft AS (
@@ -538,12 +539,14 @@ CREATE FUNCTION pgcast.claim_from(selectors text[], wanted integer, lease interv
     AS $$
 declare
   token bigint := 1 + (uuid_hash_extended(gen_random_uuid(), 0) & 281474976710655);
+  receipt_end constant text := '-' || token;
   lapsed constant text := 'The lease lapsed: its reader died or ran too long.';
   selector text;
   q pgcast.queues;
   room integer;
   moment timestamptz;
   m record;
+  ditto boolean;
   expired bigint[];
   spent bigint[];
   setting text;
@@ -554,6 +557,7 @@ begin
         room := pgcast.make_ready(q, case when q.name = any (resting) then 0 else wanted end, containing, brief);
         exit when room <= 0;
         moment := clock_timestamp();
+        ditto := false;
         for m in
           with leased as (
             update pgcast.queued
@@ -586,9 +590,10 @@ begin
           else
             wanted := wanted - 1;
             return next (
-              m.id, q.name, m.id || '-' || token, m.topic, m.data, m.headers,
-              m.attempt, m.sent_at, m.lease_ends_at, m.abandoned and m.attempts_left = 0, m.blocking
+              m.id, q.name, m.id::text || receipt_end, m.topic, m.data, m.headers,
+              m.attempt, m.sent_at, m.lease_ends_at, m.abandoned and m.attempts_left = 0, m.blocking, ditto
             )::pgcast.claimed;
+            ditto := true;
           end if;
         end loop;
         -- A crash must take back neither the lease nor the message that a reader is about to act on.
@@ -3526,57 +3531,57 @@ ALTER TABLE ONLY pgcast.queued ATTACH PARTITION pgcast.queued_durable FOR VALUES
 
 ALTER TABLE ONLY pgcast.queued ATTACH PARTITION pgcast.queued_unlogged FOR VALUES IN (false);
 
-INSERT INTO pgcast.batches VALUES (2, '2026-12-21 16:27:19.538023+00', NULL, 2, 0, 0, 0, 'pair', 'bulk');
+INSERT INTO pgcast.batches VALUES (2, '2026-12-21 16:41:35.670671+00', NULL, 2, 0, 0, 0, 'pair', 'bulk');
 
 INSERT INTO pgcast.bindings VALUES (1, 'orders.#', '^\.orders(?:\.[^.]+)*$', 'orders');
 
-INSERT INTO pgcast.breaks VALUES ('1797870438034160/16402', 1000000000000000, 1797870439545458);
+INSERT INTO pgcast.breaks VALUES ('1797871294167680/16402', 1000000000000000, 1797871295676609);
 
 INSERT INTO pgcast.group_notes OVERRIDING SYSTEM VALUE VALUES (1, 1, 'g', 0);
 INSERT INTO pgcast.group_notes OVERRIDING SYSTEM VALUE VALUES (2, 1, 'g', 0);
 
-INSERT INTO pgcast.keys VALUES ('topic', 'orders.created', 'k', 1797870439547665, '2026-12-22 16:27:19.542177+00');
+INSERT INTO pgcast.keys VALUES ('topic', 'orders.created', 'k', 1797871295678389, '2026-12-22 16:41:35.67396+00');
 
-INSERT INTO pgcast.log VALUES (1797870439546148, 176, '$workflow.approval.1.run.queued', '{"id":1,"workflow":"approval","status":"queued","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T16:27:18.463Z","startedAt":null,"finishedAt":null,"output":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797870439546149, 199, '$workflow.approval.1.run.running', '{"id":1,"workflow":"approval","status":"running","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T16:27:18.463Z","startedAt":"2026-12-21T16:27:19.487Z","finishedAt":null,"output":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797870439546150, 234, '$workflow.approval.1.step.completed', '{"run":1,"name":"draft","kind":"step","status":"completed","group":"draft","total":null,"attempt":1,"after":null,"child":null,"error":null,"startedAt":"2026-12-21T16:27:19.497Z","finishedAt":"2026-12-21T16:27:19.498Z","wakeAt":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797870439546151, 219, '$workflow.approval.1.step.waiting', '{"run":1,"name":"approved","kind":"wait","status":"waiting","group":"approved","total":null,"attempt":1,"after":"draft","child":null,"error":null,"startedAt":"2026-12-21T16:27:19.508Z","finishedAt":null,"wakeAt":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797870439546152, 199, '$workflow.approval.1.run.waiting', '{"id":1,"workflow":"approval","status":"waiting","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T16:27:18.463Z","startedAt":"2026-12-21T16:27:19.487Z","finishedAt":null,"output":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797870439547665, 41, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
-INSERT INTO pgcast.log VALUES (1797870439551546, 8, 'chat.café', '"a\nb"', '{}', '{user:42}');
+INSERT INTO pgcast.log VALUES (1797871295677135, 176, '$workflow.approval.1.run.queued', '{"id":1,"workflow":"approval","status":"queued","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T16:41:34.583Z","startedAt":null,"finishedAt":null,"output":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797871295677136, 199, '$workflow.approval.1.run.running', '{"id":1,"workflow":"approval","status":"running","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T16:41:34.583Z","startedAt":"2026-12-21T16:41:35.619Z","finishedAt":null,"output":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797871295677137, 234, '$workflow.approval.1.step.completed', '{"run":1,"name":"draft","kind":"step","status":"completed","group":"draft","total":null,"attempt":1,"after":null,"child":null,"error":null,"startedAt":"2026-12-21T16:41:35.624Z","finishedAt":"2026-12-21T16:41:35.625Z","wakeAt":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797871295677138, 219, '$workflow.approval.1.step.waiting', '{"run":1,"name":"approved","kind":"wait","status":"waiting","group":"approved","total":null,"attempt":1,"after":"draft","child":null,"error":null,"startedAt":"2026-12-21T16:41:35.632Z","finishedAt":null,"wakeAt":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797871295677139, 199, '$workflow.approval.1.run.waiting', '{"id":1,"workflow":"approval","status":"waiting","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T16:41:34.583Z","startedAt":"2026-12-21T16:41:35.619Z","finishedAt":null,"output":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797871295678389, 41, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
+INSERT INTO pgcast.log VALUES (1797871295681074, 8, 'chat.café', '"a\nb"', '{}', '{user:42}');
 
-INSERT INTO pgcast.migrations VALUES (1, '0001_event_log.sql', true, NULL, '2026-12-21 16:27:18.148613+00');
-INSERT INTO pgcast.migrations VALUES (2, '0002_queues.sql', true, NULL, '2026-12-21 16:27:18.148613+00');
-INSERT INTO pgcast.migrations VALUES (3, '0003_presence.sql', true, NULL, '2026-12-21 16:27:18.148613+00');
-INSERT INTO pgcast.migrations VALUES (4, '0004_workflows.sql', true, '4486aba87dc5ea90', '2026-12-21 16:27:18.148613+00');
+INSERT INTO pgcast.migrations VALUES (1, '0001_event_log.sql', true, NULL, '2026-12-21 16:41:34.282265+00');
+INSERT INTO pgcast.migrations VALUES (2, '0002_queues.sql', true, NULL, '2026-12-21 16:41:34.282265+00');
+INSERT INTO pgcast.migrations VALUES (3, '0003_presence.sql', true, NULL, '2026-12-21 16:41:34.282265+00');
+INSERT INTO pgcast.migrations VALUES (4, '0004_workflows.sql', true, 'c58fc5777a882b30', '2026-12-21 16:41:34.282265+00');
 
 INSERT INTO pgcast.outbox OVERRIDING SYSTEM VALUE VALUES (8, 'chat.late', '"in the outbox"', '{}', NULL, NULL, 17, NULL);
 
-INSERT INTO pgcast.queued_durable VALUES (3, 3, '2026-12-21 16:27:18.430785+00', '2026-12-21 16:27:18.430785+00', NULL, '2026-12-21 16:27:19.433638+00', 192974210249370, NULL, 1, 0, 1, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '"running"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (4, 4, '2026-12-21 16:27:18.436995+00', '2999-01-01 00:00:00+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'delayed', NULL, NULL, NULL, NULL, NULL, NULL, '"delayed"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (5, 5, '2026-12-21 16:27:18.440882+00', '2026-12-21 16:27:18.440882+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"first of its group"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (6, 6, '2026-12-21 16:27:18.44285+00', '2026-12-21 16:27:18.44285+00', NULL, NULL, NULL, NULL, 1, 9, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"second of its group"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (7, 7, '2026-12-21 16:27:18.443139+00', '2026-12-21 16:27:18.443139+00', NULL, NULL, NULL, NULL, 1, 5, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, 'u', NULL, '"urgent"', '{"to":"ops"}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (9, 9, '2026-12-21 16:27:19.536727+00', '2026-12-21 16:27:19.536727+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '1', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (10, 10, '2026-12-21 16:27:19.536727+00', '2026-12-21 16:27:19.536727+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '2', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (11, 11, '2026-12-21 16:27:19.543504+00', '2026-12-21 16:27:19.543504+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (3, 3, '2026-12-21 16:41:34.536092+00', '2026-12-21 16:41:34.536092+00', NULL, '2026-12-21 16:41:35.538472+00', 23172208141722, NULL, 1, 0, 1, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '"running"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (4, 4, '2026-12-21 16:41:34.541979+00', '2999-01-01 00:00:00+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'delayed', NULL, NULL, NULL, NULL, NULL, NULL, '"delayed"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (5, 5, '2026-12-21 16:41:34.544966+00', '2026-12-21 16:41:34.544966+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"first of its group"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (6, 6, '2026-12-21 16:41:34.546776+00', '2026-12-21 16:41:34.546776+00', NULL, NULL, NULL, NULL, 1, 9, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"second of its group"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (7, 7, '2026-12-21 16:41:34.547054+00', '2026-12-21 16:41:34.547054+00', NULL, NULL, NULL, NULL, 1, 5, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, 'u', NULL, '"urgent"', '{"to":"ops"}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (9, 9, '2026-12-21 16:41:35.66945+00', '2026-12-21 16:41:35.66945+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '1', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (10, 10, '2026-12-21 16:41:35.66945+00', '2026-12-21 16:41:35.66945+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '2', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (11, 11, '2026-12-21 16:41:35.67492+00', '2026-12-21 16:41:35.67492+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
 
-INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (1, 'mail', true, false, '00:00:45', 5, '00:00:05', '00:05:00', NULL, '864000:00:00', '864000:00:00', NULL, '2026-12-21 16:27:18.393474+00', '2026-12-21 16:27:18.392086+00');
-INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (2, 'pgcast:workflow:approval', true, false, '00:00:30', 10, '00:00:01', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 16:27:18.446673+00', '2026-12-21 16:27:18.446492+00');
-INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (3, 'bulk', true, false, '00:00:30', 5, '00:00:05', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 16:27:19.534191+00', '2026-12-21 16:27:19.534191+00');
+INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (1, 'mail', true, false, '00:00:45', 5, '00:00:05', '00:05:00', NULL, '864000:00:00', '864000:00:00', NULL, '2026-12-21 16:41:34.503013+00', '2026-12-21 16:41:34.501728+00');
+INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (2, 'pgcast:workflow:approval', true, false, '00:00:30', 10, '00:00:01', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 16:41:34.550194+00', '2026-12-21 16:41:34.550006+00');
+INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (3, 'bulk', true, false, '00:00:30', 5, '00:00:05', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 16:41:35.667505+00', '2026-12-21 16:41:35.667505+00');
 
 INSERT INTO pgcast.retention VALUES ('', NULL, '864000:00:00', 0);
 INSERT INTO pgcast.retention VALUES ('noise.#', '^\.noise(?:\.[^.]+)*$', '00:01:00', 0);
 
-INSERT INTO pgcast.runs VALUES (1, 1, NULL, NULL, 0, '2026-12-21 16:27:18.463336+00', '2026-12-21 16:27:19.487485+00', NULL, NULL, NULL, NULL, '864000:00:00', 0, 'approval', 'waiting', NULL, NULL, '"input"', NULL, NULL);
+INSERT INTO pgcast.runs VALUES (1, 1, NULL, NULL, 0, '2026-12-21 16:41:34.583069+00', '2026-12-21 16:41:35.619062+00', NULL, NULL, NULL, NULL, '864000:00:00', 0, 'approval', 'waiting', NULL, NULL, '"input"', NULL, NULL);
 
-INSERT INTO pgcast.schedules VALUES ('millennium', 'ccd8bd61-ba81-4a7f-a884-223bdb971acf', NULL, NULL, '2999-01-01 00:00:00+00', 'once', 'send', 'mail', 'null', false, '2999-01-01 00:00:00+00', NULL, NULL, NULL);
+INSERT INTO pgcast.schedules VALUES ('millennium', 'e23815ed-5323-471c-b456-d35a8c7ca4f8', NULL, NULL, '2999-01-01 00:00:00+00', 'once', 'send', 'mail', 'null', false, '2999-01-01 00:00:00+00', NULL, NULL, NULL);
 
-INSERT INTO pgcast.shelved VALUES (1, '2026-12-21 16:27:18.402863+00', '2026-12-21 16:27:18.419491+00', 1, 0, 1, 'dead', NULL, NULL, NULL, NULL, NULL, '"dead"', '{}', 'mailbox full');
-INSERT INTO pgcast.shelved VALUES (2, '2026-12-21 16:27:18.423314+00', '2026-12-21 16:27:18.429051+00', 1, 0, 1, 'archived', NULL, NULL, NULL, NULL, NULL, '"archived"', '{}', NULL);
+INSERT INTO pgcast.shelved VALUES (1, '2026-12-21 16:41:34.509976+00', '2026-12-21 16:41:34.525728+00', 1, 0, 1, 'dead', NULL, NULL, NULL, NULL, NULL, '"dead"', '{}', 'mailbox full');
+INSERT INTO pgcast.shelved VALUES (2, '2026-12-21 16:41:34.529376+00', '2026-12-21 16:41:34.53455+00', 1, 0, 1, 'archived', NULL, NULL, NULL, NULL, NULL, '"archived"', '{}', NULL);
 
-INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 16:27:19.497848+00', '2026-12-21 16:27:19.49828+00', NULL, 1, 1, 0, NULL, 'draft', 'step', 'completed', 'draft', NULL, '"stored draft"', NULL);
-INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 16:27:19.508113+00', NULL, NULL, NULL, 1, 0, NULL, 'approved', 'wait', 'waiting', 'approved', 'draft', NULL, NULL);
+INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 16:41:35.624943+00', '2026-12-21 16:41:35.625288+00', NULL, 1, 1, 0, NULL, 'draft', 'step', 'completed', 'draft', NULL, '"stored draft"', NULL);
+INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 16:41:35.632623+00', NULL, NULL, NULL, 1, 0, NULL, 'approved', 'wait', 'waiting', 'approved', 'draft', NULL, NULL);
 
 INSERT INTO pgcast.tallies VALUES (1, 1, 'sent');
 INSERT INTO pgcast.tallies VALUES (1, 1, 'failed');
@@ -3593,7 +3598,7 @@ INSERT INTO pgcast.tallies VALUES (2, 1, 'acked');
 INSERT INTO pgcast.tallies VALUES (3, 2, 'sent');
 INSERT INTO pgcast.tallies VALUES (1, 1, 'sent');
 
-INSERT INTO pgcast.waits VALUES (1, 0, NULL, 0, true, 'approved', 'approved', 'approved', '^\.approved$', NULL);
+INSERT INTO pgcast.waits VALUES (1, 0, NULL, 0, false, 'approved', 'approved', 'approved', '^\.approved$', NULL);
 
 INSERT INTO pgcast.waits_cursor VALUES (true, 0);
 
@@ -3603,7 +3608,7 @@ SELECT pg_catalog.setval('pgcast.endings_id_seq', 1, false);
 
 SELECT pg_catalog.setval('pgcast.group_notes_id_seq', 2, true);
 
-SELECT pg_catalog.setval('pgcast.last_id', 1797870439551546, true);
+SELECT pg_catalog.setval('pgcast.last_id', 1797871295681074, true);
 
 SELECT pg_catalog.setval('pgcast.message_ids', 11, true);
 
