@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import type { Start } from "../model/start.ts";
+import { parseCursor, type Start } from "../model/start.ts";
 import type { Parts } from "../parts.ts";
 import { Attendance } from "../streams/presence.ts";
 import type { Selection } from "../streams/selection.ts";
@@ -63,7 +63,8 @@ export class Connections implements ConnectionOwner {
 
     return new Promise((resolve, refuse) => {
       const output = createOutput(c);
-      const terms = { frames: this.#frames[request.format], sub, expiresAt, presence: request.presence };
+      const frames = this.#frames[request.format];
+      const terms = { frames, sub, expiresAt, presence: request.presence, lastEventId: lastEventIdOf(c) };
       const connection = new SseConnection(this, output, terms, {
         begin: () => resolve(output.begin(c, headers)),
         refuse,
@@ -81,7 +82,7 @@ export class Connections implements ConnectionOwner {
   /** A browser gives up for good on any status but 200, so a passing condition is a stream that ends at once. */
   turnAway(c: Context, reason: CloseReason, headers: Record<string, string>): Response {
     this.#parts.telemetry.observer?.streamRefused(reason);
-    return c.body(controlFrame("close", { reason }, undefined, retryDelay(this.#all.size)), 200, {
+    return c.body(controlFrame("close", { reason }, lastEventIdOf(c), retryDelay(this.#all.size)), 200, {
       ...headers,
       ...STREAM_HEADERS,
     });
@@ -131,4 +132,12 @@ export class Connections implements ConnectionOwner {
       Math.max(10, Math.min(heartbeatMs / 4, writeTimeoutMs / 4, 500)),
     );
   }
+}
+
+/**
+ * For a stream whose only frame is its close. By the letter of the SSE standard, a stream's first frame with no id makes
+ * the client forget the one that it had, and with that its place.
+ */
+function lastEventIdOf(c: Context): number | undefined {
+  return parseCursor(c.req.header("last-event-id"));
 }

@@ -34,6 +34,7 @@ export interface ConnectionTerms {
   sub: string | undefined;
   expiresAt: number;
   presence: string[] | undefined;
+  lastEventId: number | undefined;
 }
 
 /** How long a client waits before it reconnects. Spread out, and wider for a crowd, so that they do not return at once. */
@@ -54,6 +55,7 @@ export class SseConnection implements Sink, OutputListener {
   readonly #frames: FrameCache;
   readonly #expiresAt: number;
   readonly #presence: string[] | undefined;
+  readonly #lastEventId: number | undefined;
   #leave: (() => void) | undefined;
   #pending: Pending | undefined;
   #reason: EndReason | undefined;
@@ -69,6 +71,7 @@ export class SseConnection implements Sink, OutputListener {
     this.sub = terms.sub;
     this.#expiresAt = terms.expiresAt;
     this.#presence = terms.presence;
+    this.#lastEventId = terms.lastEventId;
     this.#pending = pending;
   }
 
@@ -116,7 +119,7 @@ export class SseConnection implements Sink, OutputListener {
   /** Tells the client why, and ends the response once it has taken what is left. */
   close(reason: CloseReason, crowd?: number): void {
     if (this.#reason) return;
-    this.#send(controlFrame("close", { reason }, undefined, retryDelay(crowd)));
+    this.#send(controlFrame("close", { reason }, this.#pending && this.#lastEventId, retryDelay(crowd)));
     this.#reason ??= reason;
     this.#stop();
     this.#output.end();

@@ -9,8 +9,11 @@ import { sleep, Wakeup } from "../model/wakeup.ts";
 const ROUND_TIMEOUT_MS = 60_000;
 /** Rounds that find nothing before the leader goes to sleep. While it is awake no publisher pays for a NOTIFY. */
 const EMPTY_ROUNDS = 2;
-const MAX_PAUSE_MS = 20;
+/** A round costs much the same for one event as for fifty, so the busier the publishers, the longer between rounds. */
+const PAUSE_MS_AN_EVENT = 0.4;
+const MAX_PAUSE_MS = 15;
 const RETRY_MS = 250;
+const CONTEND_MS = 1000;
 
 interface Round {
   moved: number;
@@ -69,22 +72,34 @@ export class Sequencer {
         await (session && leading ? this.#lead(session, signal) : this.catchUp());
       });
       // A failed round may have used up the only ring.
-      await this.#bell.wait(worked ? this.#notices.pollInterval : RETRY_MS, signal);
+      if (!worked) await this.#bell.wait(RETRY_MS, signal);
+      else if (session && following) await this.#follow(session, signal);
+      else await this.#bell.wait(this.#notices.pollInterval, signal);
     }
     this.#notices.off("bell", ring);
+  }
+
+  /** Waits for the next poll, or less if the lead falls vacant: with no leader asleep, no publisher rings. */
+  async #follow(session: Session, signal: AbortSignal): Promise<void> {
+    for (let left = this.#notices.pollInterval; ; left -= CONTEND_MS) {
+      await this.#bell.wait(Math.min(left, CONTEND_MS), signal);
+      if (left <= CONTEND_MS || signal.aborted || !this.#notices.listening || (await session.tryLock("leader"))) return;
+    }
   }
 
   async #lead(session: Session, signal: AbortSignal): Promise<void> {
     let empty = 0;
     while (session.holds("leader") && !signal.aborted) {
       this.#bell.clear();
-      empty = (await this.catchUp()) > 0 ? 0 : empty + 1;
-      if (empty === 0) await session.unlock("bell");
-
-      if (session.holds("bell")) await this.#bell.wait(this.#notices.pollInterval, signal);
+      const moved = await this.catchUp();
+      empty = moved > 0 ? 0 : empty + 1;
+      if (moved > 0) {
+        await session.unlock("bell");
+        await sleep(Math.min(moved * PAUSE_MS_AN_EVENT, MAX_PAUSE_MS), signal);
+      } else if (session.holds("bell")) await this.#bell.wait(this.#notices.pollInterval, signal);
       // Getting the bell's lock proves that every commit that did not ring is visible, so one more round finds them all.
       else if (empty < EMPTY_ROUNDS || !(await session.tryLock("bell")))
-        await sleep(Math.min(empty + 1, MAX_PAUSE_MS), signal);
+        await sleep(Math.min(empty, MAX_PAUSE_MS), signal);
     }
   }
 }

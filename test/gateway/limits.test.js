@@ -23,6 +23,14 @@ test("streams past the limit, in all or for one subject, are told to retry", asy
   await expect.poll(firstFrame).toBe("pgcast:open");
 });
 
+test("a client that is turned away is given its own id back, so that it cannot forget its place", async () => {
+  const { bus, base } = await freshGateway({ maxConnections: 1 });
+  const { id } = await bus.publish("a", 1);
+  await liveStream(`${base}/events?topic=a`);
+  const refused = await openStream(`${base}/events?topic=a`, { "last-event-id": String(id) });
+  expect(await refused.control("close")).toEqual({ id, reason: "full" });
+});
+
 test("a stream takes a hundred patterns of the greatest length, and no more", async () => {
   const { base } = await freshGateway();
   const patterns = (count) =>

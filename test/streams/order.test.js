@@ -166,6 +166,20 @@ test("a commit wakes the sleeping sequencer and the other gateway, with no poll 
   }
 });
 
+test("when the leading sequencer leaves, another takes over without waiting for its poll", async () => {
+  const { bus: leader, url, sql } = await freshBus();
+  const locks = () => sql`
+    select from pg_locks join pg_database d on d.oid = database
+    where datname = current_database() and locktype = 'advisory' and objid = pgcast.lock_number('leader')`;
+  await expect.poll(locks).toHaveLength(1);
+  const events = (await openBus(url, { pollInterval: "1h" })).subscribe("t");
+  await events.ready;
+  await leader.close();
+  await expect.poll(locks).toHaveLength(1);
+  await sql`select pgcast.publish('t', '1')`;
+  expect((await events.next()).value.data).toBe(1);
+});
+
 test("a busy stream of transactions does not NOTIFY in each", async () => {
   const { bus, sql } = await freshBus();
   let rings = 0;
