@@ -1,4 +1,5 @@
 import type { Database } from "../db/database.ts";
+import { Overdue } from "../db/deadline.ts";
 import type { Notices } from "../db/notices.ts";
 import type { Session } from "../db/session.ts";
 import { coalesce } from "../model/coalesce.ts";
@@ -47,8 +48,13 @@ export class Sequencer {
   /** Runs one round. `seen` is an id that this process has read and the log no longer reaches. */
   async round(seen = 0): Promise<number> {
     const timeout = this.#backlog ? ROUND_TIMEOUT_MS : undefined;
-    this.#backlog = true;
-    const round = await this.#db.value<Round>("pgcast.sequence($1::bigint)", [seen], { timeout });
+    const round = await this.#db
+      .value<Round>("pgcast.sequence($1::bigint)", [seen], { timeout })
+      .catch((error: Error) => {
+        // Only a round that ran out of time earns the next one more, which is also how long a dead connection would hold it.
+        this.#backlog = error.cause instanceof Overdue;
+        throw error;
+      });
     this.#backlog = round.more;
     if (round.last_id !== null) this.#notices.emit("log", round.last_id);
     // The database's own word to this process's readers would not arrive.
