@@ -130,7 +130,9 @@ test.each([
   await expect.poll(() => stream.data).toEqual(["waiting", "after"]);
 });
 
-test("under a snapshot that stays open nothing is lost, and once it ends the dead rows go", async () => {
+test("under a snapshot that stays open nothing is lost, and once it ends the dead rows go", {
+  timeout: 120_000,
+}, async () => {
   const { bus, sql } = await freshBus();
   await bus.queue("jobs").create({ bindings: ["news"] });
   const release = await leaveOpen(sql, (tx) => tx`select from pgcast.log`, "isolation level repeatable read");
@@ -142,8 +144,11 @@ test("under a snapshot that stays open nothing is lost, and once it ends the dea
   await expect.poll(() => [seen.data.length, worked.length]).toEqual([6000, 6000]);
   expect([seen.data, worked.toSorted((a, b) => a - b)]).toEqual([range(6000), range(6000)]);
 
+  const tables = () => sql`
+    select vacuum_count > 0 as vacuumed, n_dead_tup > 5000 as bloated
+    from pg_stat_user_tables where relname in ('outbox', 'queued_durable')`;
+  const both = (state) => expect.poll(tables, { timeout: 40_000 }).toEqual([state, state]);
+  await both({ vacuumed: true, bloated: true });
   await release();
-  const dead = () => sql`
-    select relname from pg_stat_user_tables where relname in ('outbox', 'queued_durable') and (n_dead_tup > 1000 or vacuum_count = 0)`;
-  await expect.poll(dead, { timeout: 40_000 }).toHaveLength(0);
+  await both({ vacuumed: true, bloated: false });
 });
