@@ -34,13 +34,16 @@ test("a handler's writes and publishes commit with its ack, and with no other en
 test("a batch commits its writes if any of its messages is acked, and otherwise none", async () => {
   const { bus, queue, effects } = await withTable();
   await queue.sendBatch(many(4));
+  // A batch is not held back to fill, so which message stands beside the last one depends on timing.
+  const batches = [];
   const handler = async (batch, { tx }) => {
+    batches.push(batch.map(({ data }) => data));
     await tx`insert into effects values (${batch[0].data})`;
     return batch.map(({ data }) => (data === 3 ? undefined : giveUp(`not ${data}`)));
   };
   await bus.workBatch("jobs", handler, { transactional: true, batchSize: 2 });
   await untilStats(queue, { dead: 3, totals: { acked: 1 } });
-  expect(await effects()).toEqual([2]);
+  expect(await effects()).toEqual([batches.find((batch) => batch.includes(3))[0]]);
 });
 
 test("a handler that carries on past its timeout can write nothing, even on a pool of postgres.js 3", async () => {
