@@ -92,6 +92,23 @@ test("an event that commits after a later one reaches a live subscriber, and one
   expect(resumed.data).toEqual(["A"]);
 });
 
+test("while one writer of the log has yet to commit, no higher id becomes visible", async () => {
+  const { bus, sql } = await freshBus();
+  const slow = await openTransaction(sql);
+  await slow.tx`select pgcast.append('[{"topic": "t", "data": "1", "headers": "{}"}]')`;
+  await slow.tx`set local idle_in_transaction_session_timeout = 0`;
+  let answered = false;
+  const next = bus.publish("t", 2).then(() => (answered = true));
+  const waiters = () =>
+    sql`select from pg_stat_activity where datname = current_database() and wait_event = 'advisory'`;
+  await expect.poll(async () => answered || (await waiters()).length > 0).toBe(true);
+
+  const [{ cursor }] = await sql`select pgcast.cursor()`;
+  await slow.commit();
+  await next;
+  expect((await bus.history("t", { since: cursor })).events.map((event) => event.data)).toEqual([1, 2]);
+});
+
 test("events published after updating one row follow that row's commits", async () => {
   const { bus, sql } = await freshBus();
   await sql`create table counter as select 0 as n`;
