@@ -5,10 +5,10 @@ import { call, liveStream } from "../support/stream.js";
 import { PGBOUNCER, startPgBouncer } from "./pgbouncer.js";
 import { follow, NO_POLL, proxyTo, range, retrying, setDefault, terminateBackends } from "./setup.js";
 
-async function behindPgBouncer(isolation = "read committed") {
+async function behindPgBouncer(isolation = "read committed", poolSize = 3) {
   const { url, sql } = await freshDatabase();
   await setDefault(sql, "default_transaction_isolation", isolation);
-  const pooler = await startPgBouncer(url, { poolSize: 3 });
+  const pooler = await startPgBouncer(url, { poolSize });
   onTestFinished(pooler.stop);
   return { direct: url, pooled: pooler.url, sql, pooler };
 }
@@ -50,7 +50,9 @@ describe.skipIf(!PGBOUNCER)("behind PgBouncer in transaction mode", () => {
   });
 
   test("a bus gets over the loss of the connections on either side, and sends no cancel request", async () => {
-    const { pooled, sql, pooler } = await behindPgBouncer("repeatable read");
+    // PgBouncer keeps a server connection for each client that vanishes in mid-transaction, until TCP keepalive fails.
+    // Through this proxy it never does, so PgBouncer gets more connections than the bus can strand.
+    const { pooled, sql, pooler } = await behindPgBouncer("repeatable read", 12);
     const proxy = await proxyTo(pooled);
     const bus = await openBus(proxy.url);
     const seen = await follow(bus);
