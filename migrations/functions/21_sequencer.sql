@@ -64,12 +64,16 @@ begin
 end $$;
 
 -- Moves the oldest committed outbox rows to the log. `more` says that the round was full.
-create or replace function pgcast.drain_outbox(out moved integer, out more boolean, out last_id bigint)
+-- If they are few and small, `events` holds them, each as [id, topic, data, headers, audience].
+create or replace function pgcast.drain_outbox(out moved integer, out more boolean, out last_id bigint, out events json)
 language plpgsql as $$
 declare
   round constant integer := 10000;
+  -- Postgres holds back 8 kB of an answer until the commit. With more, a frozen caller could keep it waiting under the lock.
+  room constant integer := 7000;
   positions bigint[] := array(select position from pgcast.outbox order by position limit round);
   first_id bigint;
+  few json[] := '{}';
   entry record;
 begin
   moved := cardinality(positions);
@@ -87,8 +91,15 @@ begin
     ), logged as (
       insert into pgcast.log select id, size, topic, data, headers, audience from numbered where topic is not null
     )
-    select id, topic, key, wake from numbered where key is not null or wake is not null
+    select id, topic, key, wake,
+      case when moved <= 32 and size < room then json_build_array(id, topic, data::text, headers::text, audience) end as whole
+    from numbered
+    order by id
   loop
+    if entry.topic is not null then
+      last_id := greatest(last_id, entry.id);
+      few := case when few is not null and entry.whole is not null then few || entry.whole end;
+    end if;
     if entry.key is not null then
       update pgcast.keys set id = entry.id where (kind, scope, key) = ('topic', entry.topic, entry.key) and id is null;
     end if;
@@ -96,11 +107,14 @@ begin
       perform pgcast.announce('queue ' || name) from unnest(entry.wake) as name;
     end if;
   end loop;
-  last_id := (select max(id) from pgcast.log where id >= first_id);
+  events := case when octet_length(to_json(few)::text) < room then to_json(few) end;
 end $$;
 
 -- One round of sequencing. `seen` is the highest id that the caller has read: a log that ends before it has lost commits.
-create or replace function pgcast.sequence(seen bigint default 0, out moved integer, out more boolean, out last_id bigint)
+-- `after_id` is where the log ended before the round, so a caller who had read that far can go on with `events`.
+create or replace function pgcast.sequence(
+  seen bigint default 0, out moved integer, out more boolean, out last_id bigint, out events json, out after_id bigint
+)
 language plpgsql
 set search_path = pg_catalog, pg_temp set enable_seqscan = off set enable_bitmapscan = off set jit = off
 set plan_cache_mode = force_generic_plan as $$
@@ -116,10 +130,12 @@ begin
   end if;
 
   perform pgcast.lock_log();
-  if seen > 0 and seen > pgcast.head() then
+  after_id := pgcast.head();
+  if seen > after_id then
     perform pgcast.record_break(pgcast.server() || '/' || seen, seen);
+    after_id := pgcast.head();
   end if;
-  select * into moved, more, last_id from pgcast.drain_outbox();
+  select * into moved, more, last_id, events from pgcast.drain_outbox();
   if last_id is not null then
     perform pgcast.announce('log ' || last_id);
   end if;

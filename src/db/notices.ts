@@ -1,8 +1,11 @@
 import { EventEmitter } from "node:events";
+import type { Entry } from "../model/event.ts";
 
 interface Kinds {
   /** The log changed. With an id, it grew to that id. */
   log: [id?: number];
+  /** This process has committed these events to the log, which until then ended at `after`. */
+  sequenced: [after: number, entries: Entry[]];
   /** A transaction published while the sequencer slept. */
   bell: [];
   /** A queue may have work. With no name, any may. */

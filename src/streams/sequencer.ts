@@ -3,6 +3,7 @@ import { Overdue } from "../db/deadline.ts";
 import type { Notices } from "../db/notices.ts";
 import type { Session } from "../db/session.ts";
 import { coalesce } from "../model/coalesce.ts";
+import { Entry } from "../model/event.ts";
 import type { Reporter } from "../model/reporter.ts";
 import { sleep, Wakeup } from "../model/wakeup.ts";
 
@@ -13,6 +14,10 @@ const EMPTY_ROUNDS = 2;
 /** A round costs much the same for one event as for fifty, so the busier the publishers, the longer between rounds. */
 const PAUSE_MS_AN_EVENT = 0.4;
 const MAX_PAUSE_MS = 15;
+/** A round of so few has kept up, and the next follows at once. */
+const FEW_EVENTS = 5;
+/** How long the leader keeps looking with no pause while events come close together. A timer would be too coarse. */
+const EAGER_MS = 2;
 const RETRY_MS = 250;
 const CONTEND_MS = 1000;
 
@@ -20,6 +25,8 @@ interface Round {
   moved: number;
   more: boolean;
   last_id: number | null;
+  after_id: number | null;
+  events: ConstructorParameters<typeof Entry>[] | null;
 }
 
 /**
@@ -56,6 +63,10 @@ export class Sequencer {
         throw error;
       });
     this.#backlog = round.more;
+    if (round.events?.length) {
+      const entries = round.events.map((fields) => new Entry(...fields));
+      this.#notices.emit("sequenced", round.after_id as number, entries);
+    }
     if (round.last_id !== null) this.#notices.emit("log", round.last_id);
     // The database's own word to this process's readers would not arrive.
     if (round.moved > 0 && !this.#notices.listening) this.#notices.emit("queue");
@@ -95,17 +106,21 @@ export class Sequencer {
 
   async #lead(session: Session, signal: AbortSignal): Promise<void> {
     let empty = 0;
+    let eagerUntil = 0;
     while (session.holds("leader") && !signal.aborted) {
       this.#bell.clear();
       const moved = await this.catchUp();
-      empty = moved > 0 ? 0 : empty + 1;
       if (moved > 0) {
-        await session.unlock("bell");
-        await sleep(Math.min(moved * PAUSE_MS_AN_EVENT, MAX_PAUSE_MS), signal);
+        empty = 0;
+        if (session.holds("bell")) await session.unlock("bell");
+        else eagerUntil = performance.now() + EAGER_MS;
+        if (moved > FEW_EVENTS) await sleep(Math.min(moved * PAUSE_MS_AN_EVENT, MAX_PAUSE_MS), signal);
       } else if (session.holds("bell")) await this.#bell.wait(this.#notices.pollInterval, signal);
-      // Getting the bell's lock proves that every commit that did not ring is visible, so one more round finds them all.
-      else if (empty < EMPTY_ROUNDS || !(await session.tryLock("bell")))
-        await sleep(Math.min(empty, MAX_PAUSE_MS), signal);
+      else if (performance.now() > eagerUntil) {
+        // Getting the bell's lock proves that every commit that did not ring is visible, so one more round finds them all.
+        const asleep = ++empty >= EMPTY_ROUNDS && (await session.tryLock("bell"));
+        if (!asleep) await sleep(Math.min(empty, MAX_PAUSE_MS), signal);
+      }
     }
   }
 }

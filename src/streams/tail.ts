@@ -51,6 +51,7 @@ export class Tail {
   #lastUsed = 0;
   #running: Promise<void> | undefined;
   #started = false;
+  #reading = false;
   #pauseMs = 0;
   #announced = 0;
   #crowd: { size: number; refreshed: Promise<void> } | undefined;
@@ -117,7 +118,7 @@ export class Tail {
       this.#announced = Math.max(this.#announced, id);
       if (id > this.cursor) this.#wakeup.wake();
     };
-    notices.on("log", hear);
+    notices.on("log", hear).on("sequenced", this.#take);
     while (!signal.aborted && (this.#readers > 0 || performance.now() < this.#lastUsed + LINGER_MS)) {
       this.#announced = 0;
       await attempt(this.healthy ? this.#read : this.refresh);
@@ -125,13 +126,20 @@ export class Tail {
       if (this.#announced <= this.cursor) this.#wakeup.clear();
       await this.#wakeup.wait(this.healthy ? notices.pollInterval : RETRY_MS, signal);
     }
-    notices.off("log", hear);
+    notices.off("log", hear).off("sequenced", this.#take);
     this.recent.reset(Number.POSITIVE_INFINITY);
     this.healthy = this.#started = false;
     this.#running = undefined;
   }
 
+  /** Saves a read, where the events that this process has just sequenced are the very next. */
+  readonly #take = (after: number, entries: Entry[]): void => {
+    if (after !== this.cursor || !this.healthy || this.#reading || this.#pauseMs > 0) return;
+    this.#deliver(entries, (entries.at(-1) as Entry).id);
+  };
+
   readonly #read = coalesce(async (): Promise<void> => {
+    this.#reading = true;
     try {
       if (!this.#started) {
         this.#skipTo(await this.#parts.log.recentCursor());
@@ -144,6 +152,8 @@ export class Tail {
     } catch (error) {
       this.healthy = false;
       throw error;
+    } finally {
+      this.#reading = false;
     }
   });
 
@@ -161,7 +171,6 @@ export class Tail {
       return page.head;
     }
     this.recent.raiseFloor(Math.max(page.trimmed, page.lastBreak));
-    this.recent.add(page.entries);
     this.#deliver(page.entries, page.more ? (page.entries.at(-1) as Entry).id : page.head);
     return page.head;
   }
@@ -174,6 +183,7 @@ export class Tail {
 
   #deliver(entries: Entry[], cursor: number): void {
     const startedAt = performance.now();
+    this.recent.add(entries);
     const touched: Follower[] = [];
     const matched = new Map<string, Set<Follower>[]>();
     for (const entry of this.#followers.size > 0 ? entries : []) {
