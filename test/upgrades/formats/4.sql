@@ -840,13 +840,16 @@ begin
   where q.name = 'pgcast:workflow:' || r.workflow and r.message_id is not null;
 end $$;
 
-CREATE FUNCTION pgcast.drain_outbox(OUT moved integer, OUT more boolean, OUT last_id bigint) RETURNS record
+CREATE FUNCTION pgcast.drain_outbox(OUT moved integer, OUT more boolean, OUT last_id bigint, OUT events json) RETURNS record
     LANGUAGE plpgsql
     AS $$
 declare
   round constant integer := 10000;
+  -- Postgres holds back 8 kB of an answer until the commit. With more, a frozen caller could keep it waiting under the lock.
+  room constant integer := 7000;
   positions bigint[] := array(select position from pgcast.outbox order by position limit round);
   first_id bigint;
+  few json[] := '{}';
   entry record;
 begin
   moved := cardinality(positions);
@@ -864,8 +867,15 @@ begin
     ), logged as (
       insert into pgcast.log select id, size, topic, data, headers, audience from numbered where topic is not null
     )
-    select id, topic, key, wake from numbered where key is not null or wake is not null
+    select id, topic, key, wake,
+      case when moved <= 32 and size < room then json_build_array(id, topic, data::text, headers::text, audience) end as whole
+    from numbered
+    order by id
   loop
+    if entry.topic is not null then
+      last_id := greatest(last_id, entry.id);
+      few := case when few is not null and entry.whole is not null then few || entry.whole end;
+    end if;
     if entry.key is not null then
       update pgcast.keys set id = entry.id where (kind, scope, key) = ('topic', entry.topic, entry.key) and id is null;
     end if;
@@ -873,7 +883,7 @@ begin
       perform pgcast.announce('queue ' || name) from unnest(entry.wake) as name;
     end if;
   end loop;
-  last_id := (select max(id) from pgcast.log where id >= first_id);
+  events := case when octet_length(to_json(few)::text) < room then to_json(few) end;
 end $$;
 
 CREATE FUNCTION pgcast.drop_queue(queue text) RETURNS boolean
@@ -2451,7 +2461,7 @@ begin
   end if;
 end $$;
 
-CREATE FUNCTION pgcast.sequence(seen bigint DEFAULT 0, OUT moved integer, OUT more boolean, OUT last_id bigint) RETURNS record
+CREATE FUNCTION pgcast.sequence(seen bigint DEFAULT 0, OUT moved integer, OUT more boolean, OUT last_id bigint, OUT events json, OUT after_id bigint) RETURNS record
     LANGUAGE plpgsql
     SET search_path TO 'pg_catalog', 'pg_temp'
     SET enable_seqscan TO 'off'
@@ -2471,10 +2481,12 @@ begin
   end if;
 
   perform pgcast.lock_log();
-  if seen > 0 and seen > pgcast.head() then
+  after_id := pgcast.head();
+  if seen > after_id then
     perform pgcast.record_break(pgcast.server() || '/' || seen, seen);
+    after_id := pgcast.head();
   end if;
-  select * into moved, more, last_id from pgcast.drain_outbox();
+  select * into moved, more, last_id, events from pgcast.drain_outbox();
   if last_id is not null then
     perform pgcast.announce('log ' || last_id);
   end if;
@@ -3531,57 +3543,57 @@ ALTER TABLE ONLY pgcast.queued ATTACH PARTITION pgcast.queued_durable FOR VALUES
 
 ALTER TABLE ONLY pgcast.queued ATTACH PARTITION pgcast.queued_unlogged FOR VALUES IN (false);
 
-INSERT INTO pgcast.batches VALUES (2, '2026-12-21 16:41:35.670671+00', NULL, 2, 0, 0, 0, 'pair', 'bulk');
+INSERT INTO pgcast.batches VALUES (2, '2026-12-21 18:32:35.58907+00', NULL, 2, 0, 0, 0, 'pair', 'bulk');
 
 INSERT INTO pgcast.bindings VALUES (1, 'orders.#', '^\.orders(?:\.[^.]+)*$', 'orders');
 
-INSERT INTO pgcast.breaks VALUES ('1797871294167680/16402', 1000000000000000, 1797871295676609);
+INSERT INTO pgcast.breaks VALUES ('1797877954168455/16402', 1000000000000000, 1797877955596273);
 
 INSERT INTO pgcast.group_notes OVERRIDING SYSTEM VALUE VALUES (1, 1, 'g', 0);
 INSERT INTO pgcast.group_notes OVERRIDING SYSTEM VALUE VALUES (2, 1, 'g', 0);
 
-INSERT INTO pgcast.keys VALUES ('topic', 'orders.created', 'k', 1797871295678389, '2026-12-22 16:41:35.67396+00');
+INSERT INTO pgcast.keys VALUES ('topic', 'orders.created', 'k', 1797877955598247, '2026-12-22 18:32:35.593349+00');
 
-INSERT INTO pgcast.log VALUES (1797871295677135, 176, '$workflow.approval.1.run.queued', '{"id":1,"workflow":"approval","status":"queued","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T16:41:34.583Z","startedAt":null,"finishedAt":null,"output":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797871295677136, 199, '$workflow.approval.1.run.running', '{"id":1,"workflow":"approval","status":"running","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T16:41:34.583Z","startedAt":"2026-12-21T16:41:35.619Z","finishedAt":null,"output":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797871295677137, 234, '$workflow.approval.1.step.completed', '{"run":1,"name":"draft","kind":"step","status":"completed","group":"draft","total":null,"attempt":1,"after":null,"child":null,"error":null,"startedAt":"2026-12-21T16:41:35.624Z","finishedAt":"2026-12-21T16:41:35.625Z","wakeAt":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797871295677138, 219, '$workflow.approval.1.step.waiting', '{"run":1,"name":"approved","kind":"wait","status":"waiting","group":"approved","total":null,"attempt":1,"after":"draft","child":null,"error":null,"startedAt":"2026-12-21T16:41:35.632Z","finishedAt":null,"wakeAt":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797871295677139, 199, '$workflow.approval.1.run.waiting', '{"id":1,"workflow":"approval","status":"waiting","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T16:41:34.583Z","startedAt":"2026-12-21T16:41:35.619Z","finishedAt":null,"output":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797871295678389, 41, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
-INSERT INTO pgcast.log VALUES (1797871295681074, 8, 'chat.café', '"a\nb"', '{}', '{user:42}');
+INSERT INTO pgcast.log VALUES (1797877955596928, 176, '$workflow.approval.1.run.queued', '{"id":1,"workflow":"approval","status":"queued","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T18:32:34.515Z","startedAt":null,"finishedAt":null,"output":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797877955596929, 199, '$workflow.approval.1.run.running', '{"id":1,"workflow":"approval","status":"running","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T18:32:34.515Z","startedAt":"2026-12-21T18:32:35.533Z","finishedAt":null,"output":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797877955596930, 234, '$workflow.approval.1.step.completed', '{"run":1,"name":"draft","kind":"step","status":"completed","group":"draft","total":null,"attempt":1,"after":null,"child":null,"error":null,"startedAt":"2026-12-21T18:32:35.541Z","finishedAt":"2026-12-21T18:32:35.541Z","wakeAt":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797877955596931, 219, '$workflow.approval.1.step.waiting', '{"run":1,"name":"approved","kind":"wait","status":"waiting","group":"approved","total":null,"attempt":1,"after":"draft","child":null,"error":null,"startedAt":"2026-12-21T18:32:35.548Z","finishedAt":null,"wakeAt":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797877955596932, 199, '$workflow.approval.1.run.waiting', '{"id":1,"workflow":"approval","status":"waiting","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T18:32:34.515Z","startedAt":"2026-12-21T18:32:35.533Z","finishedAt":null,"output":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1797877955598247, 41, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
+INSERT INTO pgcast.log VALUES (1797877955601679, 8, 'chat.café', '"a\nb"', '{}', '{user:42}');
 
-INSERT INTO pgcast.migrations VALUES (1, '0001_event_log.sql', true, NULL, '2026-12-21 16:41:34.282265+00');
-INSERT INTO pgcast.migrations VALUES (2, '0002_queues.sql', true, NULL, '2026-12-21 16:41:34.282265+00');
-INSERT INTO pgcast.migrations VALUES (3, '0003_presence.sql', true, NULL, '2026-12-21 16:41:34.282265+00');
-INSERT INTO pgcast.migrations VALUES (4, '0004_workflows.sql', true, 'c58fc5777a882b30', '2026-12-21 16:41:34.282265+00');
+INSERT INTO pgcast.migrations VALUES (1, '0001_event_log.sql', true, NULL, '2026-12-21 18:32:34.270557+00');
+INSERT INTO pgcast.migrations VALUES (2, '0002_queues.sql', true, NULL, '2026-12-21 18:32:34.270557+00');
+INSERT INTO pgcast.migrations VALUES (3, '0003_presence.sql', true, NULL, '2026-12-21 18:32:34.270557+00');
+INSERT INTO pgcast.migrations VALUES (4, '0004_workflows.sql', true, '441a1da70d7f5efd', '2026-12-21 18:32:34.270557+00');
 
 INSERT INTO pgcast.outbox OVERRIDING SYSTEM VALUE VALUES (8, 'chat.late', '"in the outbox"', '{}', NULL, NULL, 17, NULL);
 
-INSERT INTO pgcast.queued_durable VALUES (3, 3, '2026-12-21 16:41:34.536092+00', '2026-12-21 16:41:34.536092+00', NULL, '2026-12-21 16:41:35.538472+00', 23172208141722, NULL, 1, 0, 1, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '"running"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (4, 4, '2026-12-21 16:41:34.541979+00', '2999-01-01 00:00:00+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'delayed', NULL, NULL, NULL, NULL, NULL, NULL, '"delayed"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (5, 5, '2026-12-21 16:41:34.544966+00', '2026-12-21 16:41:34.544966+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"first of its group"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (6, 6, '2026-12-21 16:41:34.546776+00', '2026-12-21 16:41:34.546776+00', NULL, NULL, NULL, NULL, 1, 9, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"second of its group"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (7, 7, '2026-12-21 16:41:34.547054+00', '2026-12-21 16:41:34.547054+00', NULL, NULL, NULL, NULL, 1, 5, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, 'u', NULL, '"urgent"', '{"to":"ops"}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (9, 9, '2026-12-21 16:41:35.66945+00', '2026-12-21 16:41:35.66945+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '1', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (10, 10, '2026-12-21 16:41:35.66945+00', '2026-12-21 16:41:35.66945+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '2', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (11, 11, '2026-12-21 16:41:35.67492+00', '2026-12-21 16:41:35.67492+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (3, 3, '2026-12-21 18:32:34.488006+00', '2026-12-21 18:32:34.488006+00', NULL, '2026-12-21 18:32:35.489257+00', 104133134646095, NULL, 1, 0, 1, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '"running"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (4, 4, '2026-12-21 18:32:34.492143+00', '2999-01-01 00:00:00+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'delayed', NULL, NULL, NULL, NULL, NULL, NULL, '"delayed"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (5, 5, '2026-12-21 18:32:34.494442+00', '2026-12-21 18:32:34.494442+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"first of its group"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (6, 6, '2026-12-21 18:32:34.496049+00', '2026-12-21 18:32:34.496049+00', NULL, NULL, NULL, NULL, 1, 9, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"second of its group"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (7, 7, '2026-12-21 18:32:34.496323+00', '2026-12-21 18:32:34.496323+00', NULL, NULL, NULL, NULL, 1, 5, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, 'u', NULL, '"urgent"', '{"to":"ops"}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (9, 9, '2026-12-21 18:32:35.587832+00', '2026-12-21 18:32:35.587832+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '1', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (10, 10, '2026-12-21 18:32:35.587832+00', '2026-12-21 18:32:35.587832+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '2', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (11, 11, '2026-12-21 18:32:35.594581+00', '2026-12-21 18:32:35.594581+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
 
-INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (1, 'mail', true, false, '00:00:45', 5, '00:00:05', '00:05:00', NULL, '864000:00:00', '864000:00:00', NULL, '2026-12-21 16:41:34.503013+00', '2026-12-21 16:41:34.501728+00');
-INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (2, 'pgcast:workflow:approval', true, false, '00:00:30', 10, '00:00:01', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 16:41:34.550194+00', '2026-12-21 16:41:34.550006+00');
-INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (3, 'bulk', true, false, '00:00:30', 5, '00:00:05', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 16:41:35.667505+00', '2026-12-21 16:41:35.667505+00');
+INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (1, 'mail', true, false, '00:00:45', 5, '00:00:05', '00:05:00', NULL, '864000:00:00', '864000:00:00', NULL, '2026-12-21 18:32:34.457282+00', '2026-12-21 18:32:34.456076+00');
+INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (2, 'pgcast:workflow:approval', true, false, '00:00:30', 10, '00:00:01', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 18:32:34.498856+00', '2026-12-21 18:32:34.498677+00');
+INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (3, 'bulk', true, false, '00:00:30', 5, '00:00:05', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 18:32:35.585311+00', '2026-12-21 18:32:35.585311+00');
 
 INSERT INTO pgcast.retention VALUES ('', NULL, '864000:00:00', 0);
 INSERT INTO pgcast.retention VALUES ('noise.#', '^\.noise(?:\.[^.]+)*$', '00:01:00', 0);
 
-INSERT INTO pgcast.runs VALUES (1, 1, NULL, NULL, 0, '2026-12-21 16:41:34.583069+00', '2026-12-21 16:41:35.619062+00', NULL, NULL, NULL, NULL, '864000:00:00', 0, 'approval', 'waiting', NULL, NULL, '"input"', NULL, NULL);
+INSERT INTO pgcast.runs VALUES (1, 1, NULL, NULL, 0, '2026-12-21 18:32:34.51524+00', '2026-12-21 18:32:35.533362+00', NULL, NULL, NULL, NULL, '864000:00:00', 0, 'approval', 'waiting', NULL, NULL, '"input"', NULL, NULL);
 
-INSERT INTO pgcast.schedules VALUES ('millennium', 'e23815ed-5323-471c-b456-d35a8c7ca4f8', NULL, NULL, '2999-01-01 00:00:00+00', 'once', 'send', 'mail', 'null', false, '2999-01-01 00:00:00+00', NULL, NULL, NULL);
+INSERT INTO pgcast.schedules VALUES ('millennium', 'fa8a1f9e-c222-426b-8648-1e0e12a486e2', NULL, NULL, '2999-01-01 00:00:00+00', 'once', 'send', 'mail', 'null', false, '2999-01-01 00:00:00+00', NULL, NULL, NULL);
 
-INSERT INTO pgcast.shelved VALUES (1, '2026-12-21 16:41:34.509976+00', '2026-12-21 16:41:34.525728+00', 1, 0, 1, 'dead', NULL, NULL, NULL, NULL, NULL, '"dead"', '{}', 'mailbox full');
-INSERT INTO pgcast.shelved VALUES (2, '2026-12-21 16:41:34.529376+00', '2026-12-21 16:41:34.53455+00', 1, 0, 1, 'archived', NULL, NULL, NULL, NULL, NULL, '"archived"', '{}', NULL);
+INSERT INTO pgcast.shelved VALUES (1, '2026-12-21 18:32:34.465025+00', '2026-12-21 18:32:34.479859+00', 1, 0, 1, 'dead', NULL, NULL, NULL, NULL, NULL, '"dead"', '{}', 'mailbox full');
+INSERT INTO pgcast.shelved VALUES (2, '2026-12-21 18:32:34.483052+00', '2026-12-21 18:32:34.486854+00', 1, 0, 1, 'archived', NULL, NULL, NULL, NULL, NULL, '"archived"', '{}', NULL);
 
-INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 16:41:35.624943+00', '2026-12-21 16:41:35.625288+00', NULL, 1, 1, 0, NULL, 'draft', 'step', 'completed', 'draft', NULL, '"stored draft"', NULL);
-INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 16:41:35.632623+00', NULL, NULL, NULL, 1, 0, NULL, 'approved', 'wait', 'waiting', 'approved', 'draft', NULL, NULL);
+INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 18:32:35.541388+00', '2026-12-21 18:32:35.541786+00', NULL, 1, 1, 0, NULL, 'draft', 'step', 'completed', 'draft', NULL, '"stored draft"', NULL);
+INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 18:32:35.548767+00', NULL, NULL, NULL, 1, 0, NULL, 'approved', 'wait', 'waiting', 'approved', 'draft', NULL, NULL);
 
 INSERT INTO pgcast.tallies VALUES (1, 1, 'sent');
 INSERT INTO pgcast.tallies VALUES (1, 1, 'failed');
@@ -3598,7 +3610,7 @@ INSERT INTO pgcast.tallies VALUES (2, 1, 'acked');
 INSERT INTO pgcast.tallies VALUES (3, 2, 'sent');
 INSERT INTO pgcast.tallies VALUES (1, 1, 'sent');
 
-INSERT INTO pgcast.waits VALUES (1, 0, NULL, 0, false, 'approved', 'approved', 'approved', '^\.approved$', NULL);
+INSERT INTO pgcast.waits VALUES (1, 0, NULL, 0, true, 'approved', 'approved', 'approved', '^\.approved$', NULL);
 
 INSERT INTO pgcast.waits_cursor VALUES (true, 0);
 
@@ -3608,7 +3620,7 @@ SELECT pg_catalog.setval('pgcast.endings_id_seq', 1, false);
 
 SELECT pg_catalog.setval('pgcast.group_notes_id_seq', 2, true);
 
-SELECT pg_catalog.setval('pgcast.last_id', 1797871295681074, true);
+SELECT pg_catalog.setval('pgcast.last_id', 1797877955601679, true);
 
 SELECT pg_catalog.setval('pgcast.message_ids', 11, true);
 
