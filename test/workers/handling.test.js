@@ -1,8 +1,11 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
 import { giveUp, PgcastError, snooze } from "../../src/index.ts";
-import { dataOf, freshQueue, gate, many, NO_POLL, range, refusal, untilStats } from "../queues/setup.js";
-import { freshBus, openBus } from "../support/gateway.js";
+import { dataOf, freshQueue, many, refusal, untilStats } from "../queues/setup.js";
+import { gate } from "../support/gate.js";
+import { freshBus, NO_POLL, openBus } from "../support/gateway.js";
+import { range } from "../support/lists.js";
 
 test("a worker wakes for new messages and runs as many at once as its concurrency, and no more", async () => {
   const { bus, queue } = await freshQueue({}, NO_POLL);
@@ -171,13 +174,19 @@ test("the breaker rests only the failing queue, at no cost to its other messages
 });
 
 test("after a rest one message probes the queue, and its success opens it again", async () => {
-  const { bus, queue } = await freshQueue({ backoffMin: "1h" }, NO_POLL);
+  const { bus, queue, sql } = await freshQueue({ backoffMin: "1h" }, NO_POLL);
   const probe = gate();
   const handler = ({ data }) => (data === "bad" ? Promise.reject(new Error("down")) : probe);
-  const worker = await bus.work("jobs", handler, { concurrency: 4, breaker: { failures: 1, rest: "50ms" } });
+  const worker = await bus.work("jobs", handler, { concurrency: 4, breaker: { failures: 1, rest: "500ms" } });
   await queue.send("bad");
   await untilStats(queue, { delayed: 1 });
   await queue.sendBatch(many(6));
+  // The rest ends while a claim that began during it is held up.
+  await sql.begin(async (tx) => {
+    await tx`lock table pgcast.queues`;
+    await sql`select pgcast.announce('queue jobs')`;
+    await sleep(500);
+  });
   await untilStats(queue, { running: 1, ready: 5 });
   expect(worker.running).toBe(1);
   probe.open();

@@ -1,7 +1,9 @@
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
-import { dataOf, freshQueue, gate, many, range, untilStats } from "../queues/setup.js";
+import { dataOf, freshQueue, many, untilStats } from "../queues/setup.js";
 import { startNode } from "../support/cli.js";
+import { gate } from "../support/gate.js";
+import { range } from "../support/lists.js";
 
 const PROGRAM = fileURLToPath(new URL("program.js", import.meta.url));
 

@@ -1,7 +1,8 @@
 import { once } from "node:events";
 import { expect, test } from "vitest";
-import { freshQueue, gate, many, NO_POLL, untilStats } from "../queues/setup.js";
-import { openBus } from "../support/gateway.js";
+import { freshQueue, many, untilStats } from "../queues/setup.js";
+import { gate } from "../support/gate.js";
+import { NO_POLL, openBus } from "../support/gateway.js";
 
 test("an idle worker stops without waiting for its poll or its timeout, by a call or by its signal", async () => {
   const { bus, queue } = await freshQueue({}, NO_POLL);

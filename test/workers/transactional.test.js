@@ -1,7 +1,9 @@
 import postgres3 from "postgres3";
 import { expect, onTestFinished, test } from "vitest";
 import { connect, giveUp, snooze } from "../../src/index.ts";
-import { freshQueue, gate, many, range, untilStats } from "../queues/setup.js";
+import { freshQueue, many, untilStats } from "../queues/setup.js";
+import { gate } from "../support/gate.js";
+import { range } from "../support/lists.js";
 
 async function withTable(...options) {
   const fresh = await freshQueue(...options);

@@ -21,10 +21,10 @@ export class Breaker {
     return [...this.#streaks].filter(([, streak]) => blocks(streak)).map(([queue]) => queue);
   }
 
-  /** Milliseconds until the next rest ends. */
-  untilNextProbe(): number {
-    const waits = [...this.#streaks.values()].map(({ restsUntil }) => restsUntil - performance.now());
-    return Math.min(...waits.filter((wait) => wait > 0));
+  /** When the next rest ends, by `performance.now()`. */
+  nextProbeAt(): number {
+    const ends = [...this.#streaks.values()].map(({ restsUntil }) => restsUntil);
+    return Math.min(...ends.filter((end) => end > performance.now()));
   }
 
   /** Whether a call may start. Each that does must be followed by `record`. */

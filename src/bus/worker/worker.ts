@@ -140,6 +140,8 @@ export class Worker {
 
     if (this.#sources.incomplete) await this.#checkSources();
     const { leaseMs } = this.#settings;
+    // Taken first, since a rest may end while the claim that leaves its queue out is on its way.
+    const probeAt = this.#breaker?.nextProbeAt() ?? Number.POSITIVE_INFINITY;
     const request: ClaimRequest = {
       selectors: this.#sources.next(),
       limit,
@@ -152,7 +154,7 @@ export class Worker {
     this.#startCalls();
     if (leases.length === limit || this.#holdsSuspect()) return;
 
-    const longest = Math.min(notices.pollInterval, this.#breaker?.untilNextProbe() ?? Number.POSITIVE_INFINITY);
+    const longest = Math.min(notices.pollInterval, Math.max(probeAt - performance.now(), 0));
     await this.#wakeup.wait(await untilDue(db, request, longest), signal);
   }
 
