@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
+import { seededRandom } from "../support/random.js";
 
 /** A seeded source of choices. Each `name` has a sequence of its own, which no other's timing disturbs. */
 export function createRandom(seed, name) {
-  let drawn = 0;
-  const next = () => createHash("sha256").update(`${seed} ${name} ${drawn++}`).digest().readUInt32BE() / 2 ** 32;
+  const next = seededRandom(createHash("sha256").update(`${seed} ${name}`).digest().readUInt32BE());
   const between = (low, high) => low + Math.floor(next() * (high - low + 1));
   return {
     between,

@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { rawJson } from "../../src/index.ts";
 import { chromiumPath } from "../support/browser.js";
+import { gate } from "../support/gate.js";
 import { freshGateway } from "../support/gateway.js";
 import { BIG, HTML, kill, textOf, useBrowser } from "./visit.js";
 
@@ -9,13 +10,10 @@ describe.skipIf(!chromiumPath)("the workflow pages", () => {
 
   test("a run's timeline follows it live, and marks the path that made it slow", async () => {
     const { base, bus } = await freshGateway();
-    let release;
-    const gate = new Promise((resolve) => {
-      release = resolve;
-    });
+    const slow = gate();
     const order = bus.workflow("order", async (_, run) => {
       await run.step("load", () => rawJson(BIG));
-      await Promise.all([run.step("quick", () => 1), run.step("slow", () => gate)]);
+      await Promise.all([run.step("quick", () => 1), run.step("slow", () => slow)]);
       return run.step("ship", () => HTML);
     });
     await order.work();
@@ -27,7 +25,7 @@ describe.skipIf(!chromiumPath)("the workflow pages", () => {
     await textOf(steps).toMatch(/load .*slow running/);
     await textOf(page.getByRole("figure", { name: "Input" })).toContain(BIG);
 
-    release();
+    slow.open();
     await textOf(page.getByRole("figure", { name: "Output" })).toContain(JSON.stringify(HTML));
     const onPath = steps.filter({ has: page.getByRole("img", { name: "on the slowest path" }) });
     await textOf(onPath.locator(".step")).toBe("load slow ship");

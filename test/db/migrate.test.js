@@ -4,7 +4,7 @@ import { connect } from "../../src/index.ts";
 import { runCli } from "../support/cli.js";
 import { freshDatabase } from "../support/database.js";
 import { freshBus, openBus } from "../support/gateway.js";
-import { range } from "../support/random.js";
+import { fromTo } from "../support/lists.js";
 
 const MIGRATIONS = readdirSync("migrations").filter((name) => name.endsWith(".sql"));
 
@@ -19,7 +19,7 @@ async function expectToWork(bus) {
 
 test("eight processes migrate an empty database at once, and each step is applied once", async () => {
   const { url } = await freshDatabase();
-  const runs = await Promise.all(range(1, 8).map(() => runCli(["migrate", "--database-url", url])));
+  const runs = await Promise.all(fromTo(1, 8).map(() => runCli(["migrate", "--database-url", url])));
   expect(runs.map(({ code, stderr }) => [code, stderr])).toEqual(runs.map(() => [0, ""]));
   expect(runs.flatMap(({ stdout }) => stdout.match(/(?<=^Applied ).*/gm) ?? [])).toEqual(MIGRATIONS);
 });

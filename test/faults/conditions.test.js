@@ -1,13 +1,16 @@
 import { expect, test } from "vitest";
 import { freshDatabase } from "../support/database.js";
 import { freshBus, openBus, startGateway } from "../support/gateway.js";
+import { range } from "../support/lists.js";
 import { call, liveStream } from "../support/stream.js";
-import { follow, leaveOpen, openPool, range, retrying, setDefault, terminateBackends } from "./setup.js";
+import { openTransaction } from "../support/transactions.js";
+import { follow, openPool, retrying, setDefault, terminateBackends } from "./setup.js";
 
 test("an open transaction that holds a key delays only a publish with that key", async () => {
   const { bus, sql } = await freshBus();
   const seen = await follow(bus);
-  const commit = await leaveOpen(sql, (tx) => tx`select pgcast.publish('news', '"held"', key => 'taken')`);
+  const { tx, commit } = await openTransaction(sql);
+  await tx`select pgcast.publish('news', '"held"', key => 'taken')`;
   let answer;
   const rival = bus.publish("news", "rival", { key: "taken" }).catch((error) => {
     answer = error;
@@ -135,7 +138,8 @@ test("under a snapshot that stays open nothing is lost, and once it ends the dea
 }, async () => {
   const { bus, sql } = await freshBus();
   await bus.queue("jobs").create({ bindings: ["news"] });
-  const release = await leaveOpen(sql, (tx) => tx`select from pgcast.log`, "isolation level repeatable read");
+  const { tx, commit: release } = await openTransaction(sql, "isolation level repeatable read");
+  await tx`select from pgcast.log`;
   const seen = await follow(bus);
   const worked = [];
   await bus.workBatch("jobs", (messages) => void worked.push(...messages.map(({ data }) => data)));

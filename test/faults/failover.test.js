@@ -1,9 +1,10 @@
 import { expect, onTestFinished, test, vi } from "vitest";
 import { startCluster } from "../support/cluster.js";
 import { openBus, startGateway } from "../support/gateway.js";
+import { range } from "../support/lists.js";
 import { atPorts } from "../support/proxy.js";
 import { liveStream } from "../support/stream.js";
-import { follow, openPool, proxyTo, range, retrying } from "./setup.js";
+import { follow, openPool, proxyTo, retrying } from "./setup.js";
 
 vi.setConfig({ testTimeout: 120_000 });
 

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { freshDatabase } from "../support/database.js";
-import { openBus } from "../support/gateway.js";
-import { follow, NO_POLL, proxyTo, range, retrying, terminateBackends } from "./setup.js";
+import { NO_POLL, openBus } from "../support/gateway.js";
+import { range } from "../support/lists.js";
+import { follow, proxyTo, retrying, terminateBackends } from "./setup.js";
 
 /** `bus` reaches the database through `proxy`, and `direct` does not. */
 async function behindProxy(options) {

@@ -1,9 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { freshDatabase } from "../support/database.js";
-import { openBus, startGateway } from "../support/gateway.js";
+import { NO_POLL, openBus, startGateway } from "../support/gateway.js";
+import { range } from "../support/lists.js";
 import { call, liveStream } from "../support/stream.js";
-import { clusterOfThisFile, follow, leaveOpen, NO_POLL, openPool, range, retrying, setDefault } from "./setup.js";
+import { openTransaction } from "../support/transactions.js";
+import { clusterOfThisFile, follow, openPool, retrying, setDefault } from "./setup.js";
 
 // With the background flush this slow, a crash takes back whatever did not ask to be flushed.
 const running = clusterOfThisFile({
@@ -53,7 +55,8 @@ test("an event in a prepared transaction outlives a crash, and appears once that
   const asleep = () =>
     sql`select from pg_locks where locktype = 'advisory' and objid = pgcast.lock_number('bell')::oid`;
   await expect.poll(asleep).toHaveLength(1);
-  const end = await leaveOpen(sql, (tx) => tx`select pgcast.publish('news', '"prepared"')`);
+  const { tx, end } = await openTransaction(sql);
+  await tx`select pgcast.publish('news', '"prepared"')`;
   await end("prepare transaction 'first phase'");
   await cluster.crash().then(cluster.start);
 

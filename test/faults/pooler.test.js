@@ -1,9 +1,10 @@
 import { describe, expect, onTestFinished, test } from "vitest";
 import { freshDatabase } from "../support/database.js";
-import { openBus, startGateway } from "../support/gateway.js";
+import { NO_POLL, openBus, startGateway } from "../support/gateway.js";
+import { range } from "../support/lists.js";
 import { call, liveStream } from "../support/stream.js";
 import { PGBOUNCER, startPgBouncer } from "./pgbouncer.js";
-import { follow, NO_POLL, proxyTo, range, retrying, setDefault, terminateBackends } from "./setup.js";
+import { follow, proxyTo, retrying, setDefault, terminateBackends } from "./setup.js";
 
 async function behindPgBouncer(isolation = "read committed", poolSize = 3) {
   const { url, sql } = await freshDatabase();

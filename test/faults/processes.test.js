@@ -2,7 +2,8 @@ import { fileURLToPath } from "node:url";
 import { expect, test, vi } from "vitest";
 import { startNode } from "../support/cli.js";
 import { freshBus, openBus } from "../support/gateway.js";
-import { barrier, follow, range, STARTING } from "./setup.js";
+import { range } from "../support/lists.js";
+import { barrier, follow, STARTING } from "./setup.js";
 
 vi.setConfig({ testTimeout: 120_000 });
 

@@ -3,14 +3,12 @@ import postgres from "postgres";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { startCluster } from "../support/cluster.js";
 import { atPorts, startProxy } from "../support/proxy.js";
+import { openTransaction } from "../support/transactions.js";
 
 const RETRY_FOR_MS = 40_000;
 
 /** For a wait that includes the start of a process. */
 export const STARTING = { timeout: 60_000 };
-
-/** Only a notification can be prompt enough for a test. */
-export const NO_POLL = { pollInterval: "1h" };
 
 /** A Postgres that the tests of one file may stop and crash. Returns a function that gives it, running. */
 export function clusterOfThisFile(settings) {
@@ -60,24 +58,14 @@ export async function retrying(call) {
   }
 }
 
-/** Opens a transaction, runs `work` in it, and leaves it open. Returns a function that commits it. */
-export async function leaveOpen(sql, work, options = "") {
-  const tx = await sql.reserve();
-  await tx.unsafe(`begin ${options}`);
-  await work(tx);
-  return async (ending = "commit") => {
-    await tx.unsafe(ending);
-    tx.release();
-  };
-}
-
 /** Makes writes to `table` stop halfway. `reached` waits until one has, and `open` lets it go on. */
 export async function barrier(sql, table, action) {
   await sql.unsafe(`
     create function barrier() returns trigger language plpgsql
     as 'begin perform pg_advisory_xact_lock_shared(1); return null; end';
     create trigger barrier after ${action} on ${table} for each row execute function barrier()`);
-  const open = await leaveOpen(sql, (tx) => tx`select pg_advisory_xact_lock(1)`);
+  const { tx, commit: open } = await openTransaction(sql);
+  await tx`select pg_advisory_xact_lock(1)`;
   const waiting = () => sql`
     select from pg_locks
     where locktype = 'advisory' and classid = 0 and objid = 1 and not granted
@@ -95,8 +83,4 @@ export function terminateBackends(sql) {
   return sql`
     select pg_terminate_backend(pid, 5000) from pg_stat_activity
     where application_name = 'pgcast' and datname = current_database()`;
-}
-
-export function range(count) {
-  return Array.from({ length: count }, (_, index) => index);
 }

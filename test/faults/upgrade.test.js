@@ -5,7 +5,8 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { startNode } from "../support/cli.js";
 import { freshDatabase } from "../support/database.js";
 import { freshBus } from "../support/gateway.js";
-import { follow, range, STARTING } from "./setup.js";
+import { range } from "../support/lists.js";
+import { follow, STARTING } from "./setup.js";
 
 vi.setConfig({ testTimeout: 120_000 });
 

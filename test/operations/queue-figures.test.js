@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { queueFigures } from "../../src/bus/queue-figures.ts";
+import { many } from "../queues/setup.js";
 import { freshBus } from "../support/gateway.js";
 
-const many = (count, options) => Array.from({ length: count }, (_, data) => ({ data, ...options }));
 const counts = ({ name, paused, ready, delayed, running, dead, totals, oldestAgeMs }) => ({
   ...{ name, paused, ready, delayed, running, dead, totals },
   hasAge: oldestAgeMs !== null,

@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
-import { openBus } from "../support/gateway.js";
-import { begin, dataOf, freshQueue, many, NO_POLL, range, untilStats } from "./setup.js";
+import { NO_POLL, openBus } from "../support/gateway.js";
+import { range } from "../support/lists.js";
+import { openTransaction } from "../support/transactions.js";
+import { dataOf, freshQueue, many, untilStats } from "./setup.js";
 
 const inGroup = (group, count) => range(count).map((n) => ({ data: `${group}${n}`, group }));
 
@@ -63,7 +65,7 @@ test("one read finds a small group behind thousands of sends to a busy one, or b
 
 test("a message that commits after its group has run dry, or while its head is being acked, still runs", async () => {
   const { queue, sql } = await freshQueue();
-  const [late, acking] = [await begin(sql), await begin(sql)];
+  const [late, acking] = [await openTransaction(sql), await openTransaction(sql)];
   await queue.send("late", { group: "g", tx: late.tx });
   await queue.send("early", { group: "g" });
   expect(dataOf(await queue.pop())).toEqual(["early"]);
@@ -79,7 +81,7 @@ test("a message that commits after its group has run dry, or while its head is b
 
 test("a read in an open transaction keeps its group from others, even from an earlier message, and no other group", async () => {
   const { queue, sql } = await freshQueue();
-  const [late, reading] = [await begin(sql), await begin(sql)];
+  const [late, reading] = [await openTransaction(sql), await openTransaction(sql)];
   await queue.send("late", { group: "a", tx: late.tx });
   await queue.sendBatch([...inGroup("a", 1), ...inGroup("b", 1)]);
   expect(dataOf(await queue.read({ tx: reading.tx }))).toEqual(["a0"]);
@@ -95,7 +97,7 @@ test("the end of thousands of groups at once takes no lock for each", async () =
   const read = [];
   while (read.length < 1500) read.push(...(await queue.read({ limit: 1500 })));
   await queue.ack(read);
-  const { tx } = await begin(sql);
+  const { tx } = await openTransaction(sql);
   await queue.read({ limit: 1000, tx });
   expect(await tx`select from pg_locks where pid = pg_backend_pid() and locktype = 'advisory'`).toHaveLength(0);
 });
@@ -170,7 +172,7 @@ test("a lease that lapsed under a limit frees its slot and cannot be extended", 
 
 test("under a limit, an open transaction keeps other readers out only once it has found a message", async () => {
   const { queue, sql } = await freshQueue({ concurrency: 5 });
-  const { tx, commit } = await begin(sql);
+  const { tx, commit } = await openTransaction(sql);
   expect(await queue.read({ tx })).toEqual([]);
   await queue.sendBatch(many(3));
   expect(dataOf(await queue.read())).toEqual([0]);
@@ -183,7 +185,7 @@ test("under a limit, an open transaction keeps other readers out only once it ha
 test("a reader with an old snapshot cannot pass the limit", async () => {
   const { queue, sql } = await freshQueue({ concurrency: 1 });
   await queue.sendBatch([{ data: "a" }, { data: "b" }]);
-  const { tx } = await begin(sql, "isolation level repeatable read");
+  const { tx } = await openTransaction(sql, "isolation level repeatable read");
   await tx`select from pgcast.messages`;
   await queue.read({ where: "b" });
   await expect(queue.read({ tx })).rejects.toMatchObject({ code: "40001" });
@@ -191,7 +193,7 @@ test("a reader with an old snapshot cannot pass the limit", async () => {
 
 test("a reader with an old snapshot cannot give a group a second head", async () => {
   const { queue, sql } = await freshQueue();
-  const [late, old] = [await begin(sql), await begin(sql, "isolation level repeatable read")];
+  const [late, old] = [await openTransaction(sql), await openTransaction(sql, "isolation level repeatable read")];
   await queue.send("late", { group: "g", tx: late.tx });
   await queue.send("early", { group: "g" });
   await old.tx`select from pgcast.messages`;

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { freshGateway } from "../support/gateway.js";
+import { freshGateway, NO_POLL } from "../support/gateway.js";
 import { call } from "../support/stream.js";
-import { dataOf, NO_POLL } from "./setup.js";
+import { dataOf } from "./setup.js";
 
 async function overHttp() {
   const fresh = await freshGateway({}, NO_POLL);

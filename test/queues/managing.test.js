@@ -1,8 +1,9 @@
 import { expect, test } from "vitest";
 import { startCluster } from "../support/cluster.js";
 import { freshDatabase } from "../support/database.js";
-import { freshBus, openBus } from "../support/gateway.js";
-import { dataOf, freshQueue, many, NO_POLL, range, refusal, untilStats } from "./setup.js";
+import { freshBus, NO_POLL, openBus } from "../support/gateway.js";
+import { range } from "../support/lists.js";
+import { dataOf, freshQueue, many, refusal, untilStats } from "./setup.js";
 
 test("creating a queue again, even at once, keeps its messages and the settings that are left out", async () => {
   const { bus } = await freshBus();

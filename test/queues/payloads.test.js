@@ -8,8 +8,9 @@ import { expect, onTestFinished, test } from "vitest";
 import { rawJson } from "../../src/index.ts";
 import { runCli } from "../support/cli.js";
 import { startGateway } from "../support/gateway.js";
+import { range } from "../support/lists.js";
 import { call, liveStream } from "../support/stream.js";
-import { dataOf, freshQueue, range, refusal } from "./setup.js";
+import { dataOf, freshQueue, refusal } from "./setup.js";
 
 /** For each driver, a function that runs its argument in a transaction. */
 function drivers(url) {

@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
-import { openBus } from "../support/gateway.js";
-import { begin, dataOf, freshQueue, many, NO_POLL, range, untilStats } from "./setup.js";
+import { NO_POLL, openBus } from "../support/gateway.js";
+import { range } from "../support/lists.js";
+import { openTransaction } from "../support/transactions.js";
+import { dataOf, freshQueue, many, untilStats } from "./setup.js";
 
 test("readers in two processes never get the same message, and between them get all", async () => {
   const { queue, url } = await freshQueue();
@@ -87,7 +89,7 @@ test("reading and every way of settling are undone with their transaction, which
   await queue.sendBatch(many(9));
   const held = await queue.read({ limit: 5 });
   const before = await queue.peek();
-  const { tx, rollback } = await begin(sql);
+  const { tx, rollback } = await openTransaction(sql);
   for (const [index, verb] of ["ack", "nack", "snooze", "extend", "archive"].entries()) {
     expect(await queue[verb](held[index], { tx }), verb).toBe(1);
   }

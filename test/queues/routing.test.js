@@ -1,8 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { checkPattern, matches } from "../../src/model/pattern.ts";
-import { freshBus } from "../support/gateway.js";
-import { begin, dataOf, freshQueue, NO_POLL } from "./setup.js";
+import { freshBus, NO_POLL } from "../support/gateway.js";
+import { openTransaction } from "../support/transactions.js";
+import { dataOf, freshQueue } from "./setup.js";
 
 test("one publish reaches the stream and puts one copy in each bound queue", async () => {
   const { bus, queue } = await freshQueue({ bindings: ["orders.#", "*.created", "orders.created"] });
@@ -36,7 +37,7 @@ test("a binding routes only what is published while it lasts", async () => {
 
 test("a publish in a transaction wakes a reader at its commit, and meanwhile holds up no change to the queue", async () => {
   const { bus, queue, sql } = await freshQueue({ bindings: ["a"] }, NO_POLL);
-  const { tx, commit } = await begin(sql);
+  const { tx, commit } = await openTransaction(sql);
   await tx`select pgcast.publish('a', '1')`;
   await queue.update({ lease: "1m", bindings: ["b"] });
   expect(await queue.read()).toEqual([]);

@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
-import { openBus } from "../support/gateway.js";
-import { begin, dataOf, freshQueue, many, NO_POLL, range, untilBlocked, untilStats } from "./setup.js";
+import { NO_POLL, openBus } from "../support/gateway.js";
+import { range } from "../support/lists.js";
+import { openTransaction } from "../support/transactions.js";
+import { dataOf, freshQueue, many, untilBlocked, untilStats } from "./setup.js";
 
 test("messages are read by priority and then in send order, with all that they carried", async () => {
   const { queue } = await freshQueue();
@@ -25,7 +27,7 @@ test("messages are read by priority and then in send order, with all that they c
 
 test("a message exists exactly when its transaction commits, and is found though later ones are long done", async () => {
   const { queue, sql } = await freshQueue({}, NO_POLL);
-  const [late, undone] = [await begin(sql), await begin(sql)];
+  const [late, undone] = [await openTransaction(sql), await openTransaction(sql)];
   const { id } = await queue.send("late", { tx: late.tx });
   await queue.send("undone", { tx: undone.tx });
   await queue.sendBatch(many(500));
@@ -60,7 +62,7 @@ test("a delayed message wakes a reader when it is due, and can be moved or cance
 test("a cancel outwaits a reader that is only passing by", async () => {
   const { queue, sql } = await freshQueue();
   const { id } = await queue.send(1, { group: "g", delay: "1h" });
-  const passing = await begin(sql);
+  const passing = await openTransaction(sql);
   expect(await queue.read({ tx: passing.tx })).toEqual([]);
   const cancelling = queue.cancel(id);
   await untilBlocked(sql);
@@ -98,7 +100,7 @@ test.each(["key", "unique"])(
   "a %s that an open transaction holds delays only the send that shares it",
   async (option) => {
     const { queue, sql } = await freshQueue();
-    const first = await begin(sql);
+    const first = await openTransaction(sql);
     await queue.send("undone", { [option]: "x", tx: first.tx });
     const waiting = queue.send("second", { [option]: "x" });
     await Promise.all(range(20).map((n) => queue.send(n)));
@@ -131,7 +133,7 @@ test("requests that are unique while waiting collapse, and one made during a run
   expect(await queue.nack(running, { delay: "1h" })).toBe(1);
 
   // The message that stands in for a request must see what that request's transaction wrote.
-  const writing = await begin(sql);
+  const writing = await openTransaction(sql);
   expect(await queue.send("collapsed", { ...options, tx: writing.tx })).toMatchObject({ duplicate: true });
   expect(await queue.read()).toEqual([]);
   await writing.commit();

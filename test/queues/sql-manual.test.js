@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
 import { freshBus } from "../support/gateway.js";
-import { begin } from "./setup.js";
+import { openTransaction } from "../support/transactions.js";
 
 const MANUAL = readFileSync(new URL("../../docs/sql.md", import.meta.url), "utf8");
 
@@ -11,7 +11,7 @@ test("the manual's samples run, and its functions and views are as the database 
   const admin = postgres(adminUrl, { max: 1, onnotice() {} });
   onTestFinished(() => admin.end());
   // Rolled back, since a sample creates a role.
-  const { tx } = await begin(admin);
+  const { tx } = await openTransaction(admin);
   for (const [, sample] of MANUAL.matchAll(/```sql\n(.*?)```/gs)) await tx.unsafe(sample);
   expect(await tx`select from pgcast.log where topic = 'orders.1.insert'`).toHaveLength(1);
 

@@ -1,6 +1,8 @@
 import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
-import { begin, dataOf, freshQueue, range } from "./setup.js";
+import { range } from "../support/lists.js";
+import { openTransaction } from "../support/transactions.js";
+import { dataOf, freshQueue } from "./setup.js";
 
 /** Calls every documented function once, and returns what each answered. */
 async function tour(sql, queue) {
@@ -69,7 +71,7 @@ test("the whole SQL API works at every isolation level", async () => {
 
 test("serializable transactions that publish and send side by side all commit, beside a worker", async () => {
   const { bus, sql } = await freshQueue({ bindings: ["a"] });
-  const open = await Promise.all(range(3).map(() => begin(sql, "isolation level serializable")));
+  const open = await Promise.all(range(3).map(() => openTransaction(sql, "isolation level serializable")));
   const seen = [];
   await bus.work("jobs", ({ data }) => seen.push(data));
   for (const round of range(2)) {

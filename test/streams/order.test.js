@@ -3,7 +3,8 @@ import { EventSourceParserStream } from "eventsource-parser/stream";
 import { expect, test } from "vitest";
 import { freshDatabase } from "../support/database.js";
 import { freshBus, freshGateway, openBus, startGateway } from "../support/gateway.js";
-import { range, seededRandom } from "../support/random.js";
+import { fromTo } from "../support/lists.js";
+import { seededRandom } from "../support/random.js";
 import { liveStream } from "../support/stream.js";
 import { openTransaction } from "../support/transactions.js";
 
@@ -35,16 +36,16 @@ test("with eight transactional publishers, two gateways and roaming clients, not
   const since = await buses[0].cursor();
   const leftOpen = await openTransaction(sql);
   await buses[0].publish("work.never", "never", { tx: leftOpen.tx });
-  const clients = range(1, 4).map((seed) => roam(bases, since, seededRandom(seed)));
+  const clients = fromTo(1, 4).map((seed) => roam(bases, since, seededRandom(seed)));
 
   // `began` and `ended` tick on one clock, which tells what had committed before what began.
   const committed = [];
   let clock = 0;
-  const publishers = range(1, 8).map(async (publisher) => {
+  const publishers = fromTo(1, 8).map(async (publisher) => {
     const random = seededRandom(100 + publisher);
     const bus = buses[publisher % 2];
-    for (const round of range(1, 50)) {
-      const names = range(1, 1 + Math.floor(random() * 3)).map((part) => `${publisher}/${round}/${part}`);
+    for (const round of fromTo(1, 50)) {
+      const names = fromTo(1, 1 + Math.floor(random() * 3)).map((part) => `${publisher}/${round}/${part}`);
       const began = clock++;
       const open = await openTransaction(sql);
       for (const name of names) {
@@ -117,8 +118,8 @@ test("events published after updating one row follow that row's commits", async 
       const [{ n }] = await tx`update counter set n = n + 1 returning n`;
       await bus.publish("counted", n, { tx });
     });
-  await Promise.all(range(1, 200).map(increment));
-  expect((await bus.history("counted", { limit: 500 })).events.map((event) => event.data)).toEqual(range(1, 200));
+  await Promise.all(fromTo(1, 200).map(increment));
+  expect((await bus.history("counted", { limit: 500 })).events.map((event) => event.data)).toEqual(fromTo(1, 200));
 });
 
 test("a commit larger than a round of sequencing stays in order, ahead of a publish that follows it", async () => {
@@ -127,7 +128,7 @@ test("a commit larger than a round of sequencing stays in order, ahead of a publ
   await bus.publish("bulk", 10_501);
   const seen = [];
   for await (const { data } of bus.subscribe("bulk", { replay: "all" })) if (seen.push(data) === 10_501) break;
-  expect(seen).toEqual(range(1, 10_501));
+  expect(seen).toEqual(fromTo(1, 10_501));
 });
 
 test("a page rendered after taking the cursor misses nothing", async () => {
@@ -137,7 +138,7 @@ test("a page rendered after taking the cursor misses nothing", async () => {
     sql`with added as (insert into items values (${n})) select pgcast.publish('items', to_jsonb(${n}::integer))`;
   const pages = [];
   await Promise.all(
-    range(1, 120).map(async (n) => {
+    fromTo(1, 120).map(async (n) => {
       await add(n);
       if (n % 4 > 0) return;
       const since = n % 8 ? await bus.cursor() : Number((await sql`select pgcast.cursor()`)[0].cursor);
@@ -176,7 +177,7 @@ test("a commit wakes the sleeping sequencer and the other gateway, with no poll 
   const stream = await liveStream(`${(await startGateway(other)).url}/events?topic=t`);
   const random = seededRandom(7);
   // The pauses meet the sequencer awake, asleep and dozing off.
-  for (const n of range(1, 60)) {
+  for (const n of fromTo(1, 60)) {
     await sql`select pgcast.publish('t', to_jsonb(${n}::integer))`;
     await expect.poll(() => stream.data.length, { interval: 1 }).toBe(n);
     await sleep(random() * 15);
@@ -203,7 +204,7 @@ test("a busy stream of transactions does not NOTIFY in each", async () => {
   await sql.listen("pgcast.notices", (payload) => {
     if (payload === "bell") rings++;
   });
-  await Promise.all(range(1, 1000).map(() => sql`select pgcast.publish('t', '1')`));
+  await Promise.all(fromTo(1, 1000).map(() => sql`select pgcast.publish('t', '1')`));
   expect((await bus.history("t", { limit: 2000 })).events).toHaveLength(1000);
   expect(rings).toBeLessThan(500);
 });

@@ -4,7 +4,7 @@ import postgres3 from "postgres3";
 import { expect, onTestFinished, test } from "vitest";
 import { rawJson } from "../../src/index.ts";
 import { freshBus, freshGateway, openBus } from "../support/gateway.js";
-import { range } from "../support/random.js";
+import { fromTo } from "../support/lists.js";
 import { call, liveStream } from "../support/stream.js";
 import { openTransaction } from "../support/transactions.js";
 
@@ -132,7 +132,7 @@ test("a number that no double can hold keeps its digits by every way in and out"
 
 test("concurrent publishes share commits, and each hears the id of its own event", async () => {
   const { bus, sql } = await freshBus();
-  const answers = await Promise.all(range(1, 200).map((n) => bus.publish("t", n)));
+  const answers = await Promise.all(fromTo(1, 200).map((n) => bus.publish("t", n)));
   expect((await logged(bus)).map(({ id, data }) => [id, data])).toEqual(answers.map(({ id }, n) => [id, n + 1]));
   const [{ commits }] = await sql`select count(distinct xmin::text)::integer as commits from pgcast.log`;
   expect(commits).toBeLessThan(5);
@@ -140,18 +140,18 @@ test("concurrent publishes share commits, and each hears the id of its own event
 
 test("a payload that cannot be stored is refused by name, and its neighbours go through", async () => {
   const { bus } = await freshBus();
-  const publishes = range(1, 51).map((n) => bus.publish("t", n === 25 ? "a\u0000b" : n));
+  const publishes = fromTo(1, 51).map((n) => bus.publish("t", n === 25 ? "a\u0000b" : n));
   const outcomes = await Promise.allSettled(publishes);
   expect(outcomes[24].reason).toMatchObject({ code: "invalid_data", message: expect.stringContaining("NUL") });
-  expect(await loggedData(bus)).toEqual(range(1, 51).filter((n) => n !== 25));
+  expect(await loggedData(bus)).toEqual(fromTo(1, 51).filter((n) => n !== 25));
 });
 
 test("a publish that only the database refuses fails alone", async () => {
   const { bus, sql } = await freshBus();
   await sql`alter table pgcast.log add check (topic <> 'cursed')`;
-  const outcomes = await Promise.allSettled(range(1, 20).map((n) => bus.publish(n === 7 ? "cursed" : "t", n)));
+  const outcomes = await Promise.allSettled(fromTo(1, 20).map((n) => bus.publish(n === 7 ? "cursed" : "t", n)));
   expect(outcomes.flatMap(({ status }, index) => (status === "rejected" ? [index + 1] : []))).toEqual([7]);
-  expect(await loggedData(bus)).toEqual(range(1, 20).filter((n) => n !== 7));
+  expect(await loggedData(bus)).toEqual(fromTo(1, 20).filter((n) => n !== 7));
 });
 
 test.each([
@@ -177,7 +177,7 @@ test("a batch with one bad event publishes nothing, and says which it is", async
   const events = [1, 2, 3].map((n) => ({ topic: n === 3 ? "bad topic" : "t", data: n }));
   await expect(bus.publishBatch(events)).rejects.toThrow("Item 3 of the batch");
   expect((await call("POST", `${base}/events`, events)).body).toMatchObject({ status: 400, code: "invalid_topic" });
-  await expect(bus.publishBatch(range(0, 10_000).map((data) => ({ topic: "t", data })))).rejects.toThrow("10000");
+  await expect(bus.publishBatch(fromTo(0, 10_000).map((data) => ({ topic: "t", data })))).rejects.toThrow("10000");
   expect(await logged(bus)).toEqual([]);
 });
 
@@ -212,14 +212,14 @@ test("a publish waits alone for an open transaction with its key, and gives up w
   const blocked = call("POST", `${base}/topics/t`, '"blocked"', { "idempotency-key": "k" }).finally(() => {
     waiting = false;
   });
-  for (const n of range(1, 5)) await bus.publish("t", n);
+  for (const n of fromTo(1, 5)) await bus.publish("t", n);
   expect(waiting).toBe(true);
   expect((await blocked).body).toMatchObject({ status: 409, code: "key_in_flight" });
 
   const retried = bus.publish("t", "retried", { key: "k" });
   await open.rollback();
   expect(await retried).toMatchObject({ duplicate: false });
-  expect(await loggedData(bus)).toEqual([...range(1, 5), "retried"]);
+  expect(await loggedData(bus)).toEqual([...fromTo(1, 5), "retried"]);
 });
 
 test("the body of a plain curl is JSON, and a text body is a string", async () => {

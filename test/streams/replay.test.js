@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { freshBus, freshGateway, openBus, startGateway } from "../support/gateway.js";
-import { range } from "../support/random.js";
+import { fromTo } from "../support/lists.js";
 import { call, liveStream, openStream } from "../support/stream.js";
 
 const publishAll = (bus, pairs) => bus.publishBatch(pairs.map(([topic, data]) => ({ topic, data })));
@@ -9,27 +9,27 @@ const from = (id) => ({ "last-event-id": String(id) });
 test("a client that resumes during a flood gets each later event once, in order", async () => {
   const { bus, base } = await freshGateway();
   let opening;
-  for (const n of range(1, 2000)) {
+  for (const n of fromTo(1, 2000)) {
     const { id } = await bus.publish("t", n);
     if (n === 100) opening = { id };
     if (n === 300) opening = openStream(`${base}/events?topic=t`, from(opening.id));
   }
   const stream = await opening;
   await expect.poll(() => stream.frames.at(-1)?.data).toContain('"data":2000');
-  expect(stream.data).toEqual(range(101, 2000));
+  expect(stream.data).toEqual(fromTo(101, 2000));
 });
 
 test("a replay of many pages from the database joins the live flow with no hole or repeat", async () => {
   const { bus, url } = await freshBus();
   const pad = "x".repeat(1000);
-  const numbered = (first, last) => range(first, last).map((n) => [n % 3 ? `t.${n % 7}` : "other", { n, pad }]);
+  const numbered = (first, last) => fromTo(first, last).map((n) => [n % 3 ? `t.${n % 7}` : "other", { n, pad }]);
   await publishAll(bus, numbered(1, 5000));
   const server = await startGateway(await openBus(url));
   const stream = await openStream(`${server.url}/events?topic=t.*&since=0`);
   for (let n = 5001; n < 5500; n += 10) await publishAll(bus, numbered(n, n + 9));
 
   await expect.poll(() => stream.frames.some((frame) => frame.data.includes('"n":5500'))).toBe(true);
-  expect(stream.data.map(({ n }) => n)).toEqual(range(1, 5500).filter((n) => n % 3));
+  expect(stream.data.map(({ n }) => n)).toEqual(fromTo(1, 5500).filter((n) => n % 3));
   const ids = stream.frames.map((frame) => Number(frame.id));
   expect(ids).toEqual(ids.toSorted((a, b) => a - b));
 });
@@ -90,7 +90,7 @@ describe("where a stream starts", () => {
     );
     await expect.poll(() => whole.data.at(-1)).toEqual({ n: 7 });
 
-    for (const cut of range(1, whole.frames.length)) {
+    for (const cut of fromTo(1, whole.frames.length)) {
       const before = whole.frames.slice(0, cut);
       const rest = await liveStream(url(query), from(before.findLast((frame) => frame.id).id));
       const seen = before.filter((frame) => !frame.event).map((frame) => JSON.parse(frame.data));
@@ -121,7 +121,7 @@ test("history pages by its cursor, in the library and over HTTP alike", async ()
   const { bus, base } = await freshGateway();
   await publishAll(
     bus,
-    range(1, 10).map((n) => [n % 2 ? "odd" : "even", n]),
+    fromTo(1, 10).map((n) => [n % 2 ? "odd" : "even", n]),
   );
   const first = await bus.history("odd", { limit: 3 });
   expect(first).toMatchObject({ events: [{ data: 1 }, { data: 3 }, { data: 5 }], gap: false, more: true });

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { freshBus } from "../support/gateway.js";
-import { range } from "../support/random.js";
+import { fromTo } from "../support/lists.js";
 
 async function take(events, count) {
   const taken = [];
@@ -59,14 +59,14 @@ test("a loop that falls behind everything in memory misses nothing", async () =>
   await Promise.all([slow.ready, fast.ready]);
   const pad = "x".repeat(100_000);
   const keptUp = take(fast, 150);
-  for (const n of range(1, 150)) await bus.publish("t", { n, pad });
+  for (const n of fromTo(1, 150)) await bus.publish("t", { n, pad });
   await keptUp;
-  expect((await take(slow, 150)).map(({ data }) => data.n)).toEqual(range(1, 150));
+  expect((await take(slow, 150)).map(({ data }) => data.n)).toEqual(fromTo(1, 150));
 });
 
 test("closing finishes the publishes in flight", async () => {
   const { bus, sql } = await freshBus();
-  const publishes = range(1, 20).map((n) => bus.publish("t", n));
+  const publishes = fromTo(1, 20).map((n) => bus.publish("t", n));
   await bus.close();
   await Promise.all(publishes);
   expect(await sql`select count(*)::integer from pgcast.log`).toEqual([{ count: 20 }]);

@@ -13,7 +13,7 @@ const TEMPLATE = "migrated";
  * An empty database for the current test, owned by an ordinary role. `adminUrl` is a superuser's way into it.
  * The test fails if it leaves a connection open. Cleanups run last to first, so call this before opening any.
  */
-export async function freshDatabase(cluster = { url: inject("clusterUrl") }) {
+export async function freshDatabase(cluster = sharedCluster()) {
   const name = newName();
   await asAdmin(cluster, (admin) => createOwned(admin, cluster, name, name));
   return forThisTest(cluster, name, name);
@@ -21,8 +21,14 @@ export async function freshDatabase(cluster = { url: inject("clusterUrl") }) {
 
 /** The same with pgcast's schema in place, which is quicker than migrating. All of these have one owner. */
 export async function migratedDatabase() {
-  const [cluster, name] = [{ url: inject("clusterUrl") }, newName()];
-  await asAdmin(cluster, (admin) => admin.unsafe(`create database ${name} owner ${OWNER} template ${TEMPLATE}`));
+  const [cluster, name] = [sharedCluster(), newName()];
+  await asAdmin(cluster, async (admin) => {
+    // Half the work of the default. Postgres 14 has no other way, and no name for it.
+    const [{ named }] = await admin`select current_setting('server_version_num')::integer >= 150000 as named`;
+    await admin.unsafe(
+      `create database ${name} owner ${OWNER} template ${TEMPLATE} ${named ? "strategy file_copy" : ""}`,
+    );
+  });
   return forThisTest(cluster, name, OWNER);
 }
 
@@ -32,6 +38,7 @@ export async function createTemplate(cluster) {
   return urlOf(cluster, { pathname: `/${TEMPLATE}`, username: OWNER });
 }
 
+const sharedCluster = () => ({ url: inject("clusterUrl"), shared: true });
 const newName = () => `test_${randomBytes(6).toString("hex")}`;
 const urlOf = (cluster, parts) => Object.assign(new URL(cluster.url), parts).href;
 
@@ -75,7 +82,14 @@ async function dropDatabase(admin, name) {
   }
 }
 
+/** A worker's connection to the shared cluster, which it keeps from test to test. */
+let sharedAdmin;
+
 async function asAdmin(cluster, work) {
+  if (cluster.shared) {
+    sharedAdmin ??= postgres(cluster.url, { max: 1, onnotice() {} });
+    return work(sharedAdmin);
+  }
   const admin = postgres(cluster.url, { max: 1, onnotice() {} });
   try {
     await work(admin);

@@ -5,6 +5,9 @@ import { migratedDatabase } from "./database.js";
 
 export const SECRET = "0123456789abcdef0123456789abcdef-test";
 
+/** With this a loop looks only when it is told to, so whatever arrives was woken by a notification. */
+export const NO_POLL = { pollInterval: "1h" };
+
 /** A bus on `url` that closes when the test ends. `errors` collects what reaches onError, unless that is given. */
 export async function openBus(url, options = {}) {
   const errors = [];

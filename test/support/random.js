@@ -6,6 +6,3 @@ export function seededRandom(seed) {
     return state / 2 ** 32;
   };
 }
-
-/** The whole numbers from `first` to `last`. */
-export const range = (first, last) => Array.from({ length: last - first + 1 }, (_, index) => first + index);

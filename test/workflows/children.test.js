@@ -1,7 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { giveUp } from "../../src/index.ts";
+import { gate } from "../support/gate.js";
 import { freshBus, openBus } from "../support/gateway.js";
-import { gate, stepsOf, untilStatus, working } from "./setup.js";
+import { stepsOf, untilStatus, working } from "./setup.js";
 
 describe("child workflows", () => {
   test("a goal splits into sub-goals at run time, on a worker with one slot", async () => {

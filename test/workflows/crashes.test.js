@@ -5,7 +5,8 @@ import { fileURLToPath } from "node:url";
 import { expect, onTestFinished, test } from "vitest";
 import { startNode } from "../support/cli.js";
 import { freshBus } from "../support/gateway.js";
-import { range, seededRandom } from "../support/random.js";
+import { fromTo } from "../support/lists.js";
+import { seededRandom } from "../support/random.js";
 
 const WORKER = fileURLToPath(new URL("doomed-worker.js", import.meta.url));
 const KILLS = 12;
@@ -18,7 +19,7 @@ test("200 runs finish with the right result through kill -9, and no stored step 
   const folder = mkdtempSync(join(tmpdir(), "pgcast-crashes-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const log = join(folder, "calls");
-  const numbers = range(1, 200);
+  const numbers = fromTo(1, 200);
   const runs = await Promise.all(numbers.map((n) => bus.workflow("checkout", () => {}).start(n)));
 
   // Worker n takes leases of n days, which lapse when the test says so. A short one could lapse on a busy machine while
@@ -33,7 +34,7 @@ test("200 runs finish with the right result through kill -9, and no stored step 
   const start = (n, fate) => startNode([WORKER, JSON.stringify({ url, log, lease: `${n}d`, ...fate })]);
   const random = seededRandom(9);
   // The lives add up to fewer calls than the runs need, so every one of these workers dies.
-  const fates = range(1, KILLS).map((n) => ({
+  const fates = fromTo(1, KILLS).map((n) => ({
     n,
     callsToLive: 20 + Math.floor(random() * 50),
     delayMs: Math.floor(random() * 4) * 3,

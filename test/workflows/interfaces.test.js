@@ -4,9 +4,10 @@ import { join } from "node:path";
 import { SignJWT } from "jose";
 import { expect, onTestFinished, test } from "vitest";
 import { runCli, startCli } from "../support/cli.js";
+import { gate } from "../support/gate.js";
 import { freshBus, freshGateway, SECRET } from "../support/gateway.js";
 import { call, liveStream } from "../support/stream.js";
-import { gate, working } from "./setup.js";
+import { working } from "./setup.js";
 
 const BIG = "12345678901234567890";
 

@@ -1,8 +1,9 @@
 import { expect, onTestFinished, test } from "vitest";
 import { freshDatabase } from "../support/database.js";
+import { gate } from "../support/gate.js";
 import { freshBus, openBus } from "../support/gateway.js";
 import { atPorts, startProxy } from "../support/proxy.js";
-import { gate, working } from "./setup.js";
+import { working } from "./setup.js";
 
 async function busBehindProxy() {
   const { url, sql } = await freshDatabase();

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { giveUp } from "../../src/index.ts";
+import { gate } from "../support/gate.js";
 import { freshBus, openBus } from "../support/gateway.js";
-import { gate, maintain, replay, stepsOf, untilStatus, working } from "./setup.js";
+import { maintain, replay, stepsOf, untilStatus, working } from "./setup.js";
 
 test("a start is idempotent by key and exists exactly when its transaction commits", async () => {
   const { bus, sql } = await freshBus({ schema: "other" });

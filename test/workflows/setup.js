@@ -6,20 +6,6 @@ export async function working(bus, name, fn, { work, ...options } = {}) {
   return Object.assign(workflow, { worker: await workflow.work(work) });
 }
 
-/** A promise that the test opens by hand. `reached` says whether someone has called `pass`. */
-export function gate() {
-  const self = { reached: 0 };
-  const opened = new Promise((resolve) => {
-    self.open = resolve;
-  });
-  self.pass = () => {
-    self.reached++;
-    return opened;
-  };
-  self.untilReached = (count = 1) => expect.poll(() => self.reached).toBeGreaterThanOrEqual(count);
-  return self;
-}
-
 export function untilStatus(run, status) {
   return expect.poll(() => run.status()).toBe(status);
 }

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { giveUp, StepError, snooze } from "../../src/index.ts";
+import { gate } from "../support/gate.js";
 import { freshBus, openBus } from "../support/gateway.js";
-import { gate, replay, stepsOf, untilStatus, working } from "./setup.js";
+import { replay, stepsOf, untilStatus, working } from "./setup.js";
 
 test("a replay gets the stored values, and they are the JSON that the first pass got", async () => {
   const { bus, url } = await freshBus();

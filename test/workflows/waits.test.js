@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
 import { rawJson } from "../../src/index.ts";
+import { gate } from "../support/gate.js";
 import { freshBus } from "../support/gateway.js";
-import { gate, maintain, stepsOf, untilStatus, working } from "./setup.js";
+import { maintain, stepsOf, untilStatus, working } from "./setup.js";
 
 test("a wait gets the matching event, whether it came before or after the run got there", async () => {
   const { bus } = await freshBus();
