@@ -72,11 +72,12 @@ describe("child workflows", () => {
   test("a child that starts just after its parent was paused is paused too", async () => {
     const { bus, sql } = await freshBus();
     const child = bus.workflow("child", () => "done");
-    const parent = await working(bus, "parent", async (_, run) => {
-      // Behind the worker's back, as a pause from another process is until its next look.
-      await sql`update pgcast.runs set status = 'paused' where not exists (select from pgcast.steps)`;
-      return run.child("only", child);
-    });
+    // Behind the worker's back, as a pause from another process is until its next look.
+    await sql.unsafe(`
+      create function pause() returns trigger language plpgsql
+      as $$ begin update pgcast.runs set status = 'paused' where not exists (select from pgcast.steps); return null; end $$;
+      create trigger pause before insert on pgcast.steps execute function pause()`);
+    const parent = await working(bus, "parent", (_, run) => run.child("only", child));
     const run = await parent.start();
     await expect.poll(() => bus.runs({ parent: run.id })).toMatchObject([{ status: "paused" }]);
     await child.work();
