@@ -63,7 +63,8 @@ end $$;
 create or replace function pgcast.check_positive(name text, value interval) returns void
 language plpgsql as $$
 begin
-  if value <= interval '0' or value > interval '100 years' then
+  -- In days, as the library counts. Postgres compares a year as 360 of them.
+  if value <= interval '0' or value > interval '36500 days' then
     perform pgcast.refuse('invalid_duration', format('%s must be longer than 0 and at most 100 years, not %s.', name, value));
   end if;
 end $$;

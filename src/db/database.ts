@@ -12,6 +12,7 @@ import { type Pending, type Row, run, type Transaction, unwrap } from "./transac
 /** A connection that went silent would otherwise hold its caller until TCP gives up, many minutes later. */
 const TIMEOUT_MS = 10_000;
 const PING_TIMEOUT_MS = 2000;
+const HOUR_MS = 3_600_000;
 const READ_COMMITTED = "isolation level read committed";
 
 /** For statements whose work grows with the data, such as a purge. */
@@ -181,9 +182,10 @@ export function busClosed(): PgcastError {
   return new PgcastError("closed", "This bus is closed. Call connect() for a new one.");
 }
 
-/** Milliseconds as an `interval` parameter. */
+/** Milliseconds as an `interval` parameter. Postgres 14 reads each field as 32 bits, which in seconds is only 68 years. */
 export function interval(milliseconds: number | undefined): string | undefined {
-  return milliseconds === undefined ? undefined : `${milliseconds / 1000} seconds`;
+  if (milliseconds === undefined) return undefined;
+  return `${Math.trunc(milliseconds / HOUR_MS)} hours ${((milliseconds % HOUR_MS) / 1000).toFixed(6)} seconds`;
 }
 
 function asText(parameter: Parameter): string | null {

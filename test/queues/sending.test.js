@@ -59,6 +59,16 @@ test("a delayed message wakes a reader when it is due, and can be moved or cance
   expect(dataOf(await waiting)).toEqual(["moved"]);
 });
 
+test.each([1, 3_599_999, 3_600_001, 2 ** 31 * 1000 + 1, 36_500 * 86_400_000])(
+  "a duration of %d ms reaches Postgres exactly, and as no days, whose length would follow the time zone",
+  async (lease) => {
+    const { sql } = await freshQueue({ lease });
+    const stored = await sql`
+      select (1000 * extract(epoch from lease))::float8 as ms, extract(day from lease)::integer as days from pgcast.queues`;
+    expect(stored).toEqual([{ ms: lease, days: 0 }]);
+  },
+);
+
 test("a cancel outwaits a reader that is only passing by", async () => {
   const { queue, sql } = await freshQueue();
   const { id } = await queue.send(1, { group: "g", delay: "1h" });

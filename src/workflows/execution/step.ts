@@ -192,7 +192,7 @@ export class Step {
   }
 
   #draft(change: Partial<StepDraft>): StepDraft {
-    const elapsed = `${(performance.now() - this.#startedAt).toFixed(3)} milliseconds`;
+    const elapsed = interval(performance.now() - this.#startedAt);
     return {
       ...this.#identity,
       status: "completed",

@@ -514,7 +514,8 @@ CREATE FUNCTION pgcast.check_positive(name text, value interval) RETURNS void
     LANGUAGE plpgsql
     AS $$
 begin
-  if value <= interval '0' or value > interval '100 years' then
+  -- In days, as the library counts. Postgres compares a year as 360 of them.
+  if value <= interval '0' or value > interval '36500 days' then
     perform pgcast.refuse('invalid_duration', format('%s must be longer than 0 and at most 100 years, not %s.', name, value));
   end if;
 end $$;
@@ -3543,57 +3544,57 @@ ALTER TABLE ONLY pgcast.queued ATTACH PARTITION pgcast.queued_durable FOR VALUES
 
 ALTER TABLE ONLY pgcast.queued ATTACH PARTITION pgcast.queued_unlogged FOR VALUES IN (false);
 
-INSERT INTO pgcast.batches VALUES (2, '2026-12-21 18:32:35.58907+00', NULL, 2, 0, 0, 0, 'pair', 'bulk');
+INSERT INTO pgcast.batches VALUES (2, '2026-12-23 07:20:11.060167+00', NULL, 2, 0, 0, 0, 'pair', 'bulk');
 
 INSERT INTO pgcast.bindings VALUES (1, 'orders.#', '^\.orders(?:\.[^.]+)*$', 'orders');
 
-INSERT INTO pgcast.breaks VALUES ('1797877954168455/16402', 1000000000000000, 1797877955596273);
+INSERT INTO pgcast.breaks VALUES ('1798010409703199/16402', 1000000000000000, 1798010411067568);
 
 INSERT INTO pgcast.group_notes OVERRIDING SYSTEM VALUE VALUES (1, 1, 'g', 0);
 INSERT INTO pgcast.group_notes OVERRIDING SYSTEM VALUE VALUES (2, 1, 'g', 0);
 
-INSERT INTO pgcast.keys VALUES ('topic', 'orders.created', 'k', 1797877955598247, '2026-12-22 18:32:35.593349+00');
+INSERT INTO pgcast.keys VALUES ('topic', 'orders.created', 'k', 1798010411069088, '2026-12-24 07:20:11.064304+00');
 
-INSERT INTO pgcast.log VALUES (1797877955596928, 176, '$workflow.approval.1.run.queued', '{"id":1,"workflow":"approval","status":"queued","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T18:32:34.515Z","startedAt":null,"finishedAt":null,"output":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797877955596929, 199, '$workflow.approval.1.run.running', '{"id":1,"workflow":"approval","status":"running","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T18:32:34.515Z","startedAt":"2026-12-21T18:32:35.533Z","finishedAt":null,"output":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797877955596930, 234, '$workflow.approval.1.step.completed', '{"run":1,"name":"draft","kind":"step","status":"completed","group":"draft","total":null,"attempt":1,"after":null,"child":null,"error":null,"startedAt":"2026-12-21T18:32:35.541Z","finishedAt":"2026-12-21T18:32:35.541Z","wakeAt":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797877955596931, 219, '$workflow.approval.1.step.waiting', '{"run":1,"name":"approved","kind":"wait","status":"waiting","group":"approved","total":null,"attempt":1,"after":"draft","child":null,"error":null,"startedAt":"2026-12-21T18:32:35.548Z","finishedAt":null,"wakeAt":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797877955596932, 199, '$workflow.approval.1.run.waiting', '{"id":1,"workflow":"approval","status":"waiting","key":null,"parent":null,"error":null,"createdAt":"2026-12-21T18:32:34.515Z","startedAt":"2026-12-21T18:32:35.533Z","finishedAt":null,"output":null}', '{}', NULL);
-INSERT INTO pgcast.log VALUES (1797877955598247, 41, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
-INSERT INTO pgcast.log VALUES (1797877955601679, 8, 'chat.café', '"a\nb"', '{}', '{user:42}');
+INSERT INTO pgcast.log VALUES (1798010411068207, 176, '$workflow.approval.1.run.queued', '{"id":1,"workflow":"approval","status":"queued","key":null,"parent":null,"error":null,"createdAt":"2026-12-23T07:20:09.995Z","startedAt":null,"finishedAt":null,"output":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1798010411068208, 199, '$workflow.approval.1.run.running', '{"id":1,"workflow":"approval","status":"running","key":null,"parent":null,"error":null,"createdAt":"2026-12-23T07:20:09.995Z","startedAt":"2026-12-23T07:20:11.015Z","finishedAt":null,"output":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1798010411068209, 234, '$workflow.approval.1.step.completed', '{"run":1,"name":"draft","kind":"step","status":"completed","group":"draft","total":null,"attempt":1,"after":null,"child":null,"error":null,"startedAt":"2026-12-23T07:20:11.020Z","finishedAt":"2026-12-23T07:20:11.020Z","wakeAt":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1798010411068210, 219, '$workflow.approval.1.step.waiting', '{"run":1,"name":"approved","kind":"wait","status":"waiting","group":"approved","total":null,"attempt":1,"after":"draft","child":null,"error":null,"startedAt":"2026-12-23T07:20:11.026Z","finishedAt":null,"wakeAt":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1798010411068211, 199, '$workflow.approval.1.run.waiting', '{"id":1,"workflow":"approval","status":"waiting","key":null,"parent":null,"error":null,"createdAt":"2026-12-23T07:20:09.995Z","startedAt":"2026-12-23T07:20:11.015Z","finishedAt":null,"output":null}', '{}', NULL);
+INSERT INTO pgcast.log VALUES (1798010411069088, 41, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
+INSERT INTO pgcast.log VALUES (1798010411071776, 8, 'chat.café', '"a\nb"', '{}', '{user:42}');
 
-INSERT INTO pgcast.migrations VALUES (1, '0001_event_log.sql', true, NULL, '2026-12-21 18:32:34.270557+00');
-INSERT INTO pgcast.migrations VALUES (2, '0002_queues.sql', true, NULL, '2026-12-21 18:32:34.270557+00');
-INSERT INTO pgcast.migrations VALUES (3, '0003_presence.sql', true, NULL, '2026-12-21 18:32:34.270557+00');
-INSERT INTO pgcast.migrations VALUES (4, '0004_workflows.sql', true, '441a1da70d7f5efd', '2026-12-21 18:32:34.270557+00');
+INSERT INTO pgcast.migrations VALUES (1, '0001_event_log.sql', true, NULL, '2026-12-23 07:20:09.762746+00');
+INSERT INTO pgcast.migrations VALUES (2, '0002_queues.sql', true, NULL, '2026-12-23 07:20:09.762746+00');
+INSERT INTO pgcast.migrations VALUES (3, '0003_presence.sql', true, NULL, '2026-12-23 07:20:09.762746+00');
+INSERT INTO pgcast.migrations VALUES (4, '0004_workflows.sql', true, '4b76445001e4d3c7', '2026-12-23 07:20:09.762746+00');
 
 INSERT INTO pgcast.outbox OVERRIDING SYSTEM VALUE VALUES (8, 'chat.late', '"in the outbox"', '{}', NULL, NULL, 17, NULL);
 
-INSERT INTO pgcast.queued_durable VALUES (3, 3, '2026-12-21 18:32:34.488006+00', '2026-12-21 18:32:34.488006+00', NULL, '2026-12-21 18:32:35.489257+00', 104133134646095, NULL, 1, 0, 1, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '"running"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (4, 4, '2026-12-21 18:32:34.492143+00', '2999-01-01 00:00:00+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'delayed', NULL, NULL, NULL, NULL, NULL, NULL, '"delayed"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (5, 5, '2026-12-21 18:32:34.494442+00', '2026-12-21 18:32:34.494442+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"first of its group"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (6, 6, '2026-12-21 18:32:34.496049+00', '2026-12-21 18:32:34.496049+00', NULL, NULL, NULL, NULL, 1, 9, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"second of its group"', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (7, 7, '2026-12-21 18:32:34.496323+00', '2026-12-21 18:32:34.496323+00', NULL, NULL, NULL, NULL, 1, 5, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, 'u', NULL, '"urgent"', '{"to":"ops"}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (9, 9, '2026-12-21 18:32:35.587832+00', '2026-12-21 18:32:35.587832+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '1', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (10, 10, '2026-12-21 18:32:35.587832+00', '2026-12-21 18:32:35.587832+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '2', '{}', NULL);
-INSERT INTO pgcast.queued_durable VALUES (11, 11, '2026-12-21 18:32:35.594581+00', '2026-12-21 18:32:35.594581+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (3, 3, '2026-12-23 07:20:09.976591+00', '2026-12-23 07:20:09.976591+00', NULL, '2026-12-23 07:20:10.977759+00', 71872437595966, NULL, 1, 0, 1, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '"running"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (4, 4, '2026-12-23 07:20:09.97964+00', '2999-01-01 00:00:00+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'delayed', NULL, NULL, NULL, NULL, NULL, NULL, '"delayed"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (5, 5, '2026-12-23 07:20:09.981501+00', '2026-12-23 07:20:09.981501+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"first of its group"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (6, 6, '2026-12-23 07:20:09.982611+00', '2026-12-23 07:20:09.982611+00', NULL, NULL, NULL, NULL, 1, 9, 0, true, false, false, 'blocked', NULL, NULL, NULL, 'g', NULL, NULL, '"second of its group"', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (7, 7, '2026-12-23 07:20:09.9828+00', '2026-12-23 07:20:09.9828+00', NULL, NULL, NULL, NULL, 1, 5, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, 'u', NULL, '"urgent"', '{"to":"ops"}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (9, 9, '2026-12-23 07:20:11.058926+00', '2026-12-23 07:20:11.058926+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '1', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (10, 10, '2026-12-23 07:20:11.058926+00', '2026-12-23 07:20:11.058926+00', NULL, NULL, NULL, 2, 3, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, NULL, '2', '{}', NULL);
+INSERT INTO pgcast.queued_durable VALUES (11, 11, '2026-12-23 07:20:11.065427+00', '2026-12-23 07:20:11.065427+00', NULL, NULL, NULL, NULL, 1, 0, 0, true, false, false, 'ready', NULL, NULL, NULL, NULL, NULL, 'orders.created', '{"id":9007199254740993123}', '{"by":"注文"}', NULL);
 
-INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (1, 'mail', true, false, '00:00:45', 5, '00:00:05', '00:05:00', NULL, '864000:00:00', '864000:00:00', NULL, '2026-12-21 18:32:34.457282+00', '2026-12-21 18:32:34.456076+00');
-INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (2, 'pgcast:workflow:approval', true, false, '00:00:30', 10, '00:00:01', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 18:32:34.498856+00', '2026-12-21 18:32:34.498677+00');
-INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (3, 'bulk', true, false, '00:00:30', 5, '00:00:05', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-21 18:32:35.585311+00', '2026-12-21 18:32:35.585311+00');
+INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (1, 'mail', true, false, '00:00:45', 5, '00:00:05', '00:05:00', NULL, '864000:00:00', '864000:00:00', NULL, '2026-12-23 07:20:09.945647+00', '2026-12-23 07:20:09.943766+00');
+INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (2, 'pgcast:workflow:approval', true, false, '00:00:30', 10, '00:00:01', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-23 07:20:09.985649+00', '2026-12-23 07:20:09.985456+00');
+INSERT INTO pgcast.queues OVERRIDING SYSTEM VALUE VALUES (3, 'bulk', true, false, '00:00:30', 5, '00:00:05', '00:05:00', NULL, '7 days', '30 days', NULL, '2026-12-23 07:20:11.055995+00', '2026-12-23 07:20:11.055996+00');
 
 INSERT INTO pgcast.retention VALUES ('', NULL, '864000:00:00', 0);
 INSERT INTO pgcast.retention VALUES ('noise.#', '^\.noise(?:\.[^.]+)*$', '00:01:00', 0);
 
-INSERT INTO pgcast.runs VALUES (1, 1, NULL, NULL, 0, '2026-12-21 18:32:34.51524+00', '2026-12-21 18:32:35.533362+00', NULL, NULL, NULL, NULL, '864000:00:00', 0, 'approval', 'waiting', NULL, NULL, '"input"', NULL, NULL);
+INSERT INTO pgcast.runs VALUES (1, 1, NULL, NULL, 0, '2026-12-23 07:20:09.995252+00', '2026-12-23 07:20:11.015375+00', NULL, NULL, NULL, NULL, '864000:00:00', 0, 'approval', 'waiting', NULL, NULL, '"input"', NULL, NULL);
 
-INSERT INTO pgcast.schedules VALUES ('millennium', 'fa8a1f9e-c222-426b-8648-1e0e12a486e2', NULL, NULL, '2999-01-01 00:00:00+00', 'once', 'send', 'mail', 'null', false, '2999-01-01 00:00:00+00', NULL, NULL, NULL);
+INSERT INTO pgcast.schedules VALUES ('millennium', '409ed603-cb3b-4573-8de7-ad4b944f0db2', NULL, NULL, '2999-01-01 00:00:00+00', 'once', 'send', 'mail', 'null', false, '2999-01-01 00:00:00+00', NULL, NULL, NULL);
 
-INSERT INTO pgcast.shelved VALUES (1, '2026-12-21 18:32:34.465025+00', '2026-12-21 18:32:34.479859+00', 1, 0, 1, 'dead', NULL, NULL, NULL, NULL, NULL, '"dead"', '{}', 'mailbox full');
-INSERT INTO pgcast.shelved VALUES (2, '2026-12-21 18:32:34.483052+00', '2026-12-21 18:32:34.486854+00', 1, 0, 1, 'archived', NULL, NULL, NULL, NULL, NULL, '"archived"', '{}', NULL);
+INSERT INTO pgcast.shelved VALUES (1, '2026-12-23 07:20:09.952104+00', '2026-12-23 07:20:09.96841+00', 1, 0, 1, 'dead', NULL, NULL, NULL, NULL, NULL, '"dead"', '{}', 'mailbox full');
+INSERT INTO pgcast.shelved VALUES (2, '2026-12-23 07:20:09.971497+00', '2026-12-23 07:20:09.975204+00', 1, 0, 1, 'archived', NULL, NULL, NULL, NULL, NULL, '"archived"', '{}', NULL);
 
-INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 18:32:35.541388+00', '2026-12-21 18:32:35.541786+00', NULL, 1, 1, 0, NULL, 'draft', 'step', 'completed', 'draft', NULL, '"stored draft"', NULL);
-INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-21 18:32:35.548767+00', NULL, NULL, NULL, 1, 0, NULL, 'approved', 'wait', 'waiting', 'approved', 'draft', NULL, NULL);
+INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-23 07:20:11.020298+00', '2026-12-23 07:20:11.020937+00', NULL, 1, 1, 0, NULL, 'draft', 'step', 'completed', 'draft', NULL, '"stored draft"', NULL);
+INSERT INTO pgcast.steps VALUES (1, NULL, '2026-12-23 07:20:11.026611+00', NULL, NULL, NULL, 1, 0, NULL, 'approved', 'wait', 'waiting', 'approved', 'draft', NULL, NULL);
 
 INSERT INTO pgcast.tallies VALUES (1, 1, 'sent');
 INSERT INTO pgcast.tallies VALUES (1, 1, 'failed');
@@ -3610,7 +3611,7 @@ INSERT INTO pgcast.tallies VALUES (2, 1, 'acked');
 INSERT INTO pgcast.tallies VALUES (3, 2, 'sent');
 INSERT INTO pgcast.tallies VALUES (1, 1, 'sent');
 
-INSERT INTO pgcast.waits VALUES (1, 0, NULL, 0, true, 'approved', 'approved', 'approved', '^\.approved$', NULL);
+INSERT INTO pgcast.waits VALUES (1, 0, NULL, 0, false, 'approved', 'approved', 'approved', '^\.approved$', NULL);
 
 INSERT INTO pgcast.waits_cursor VALUES (true, 0);
 
@@ -3620,7 +3621,7 @@ SELECT pg_catalog.setval('pgcast.endings_id_seq', 1, false);
 
 SELECT pg_catalog.setval('pgcast.group_notes_id_seq', 2, true);
 
-SELECT pg_catalog.setval('pgcast.last_id', 1797877955601679, true);
+SELECT pg_catalog.setval('pgcast.last_id', 1798010411071776, true);
 
 SELECT pg_catalog.setval('pgcast.message_ids', 11, true);
 
