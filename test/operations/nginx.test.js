@@ -79,7 +79,8 @@ describe.skipIf(!nginx)("behind the shipped nginx configuration", () => {
     expect(logged.filter(acknowledged).sort()).toEqual([...answers.keys()].filter(acknowledged).sort());
     for (const seen of subscribers) {
       await expect.poll(() => seen.data).toEqual(logged);
-      expect(seen.live).toBeGreaterThan(1);
+      // What a subscriber missed comes before the frame that says it is live again.
+      await expect.poll(() => seen.live).toBeGreaterThan(1);
       expect(seen.gaps).toBe(0);
     }
     expect(proxy.log()).not.toContain(token);
