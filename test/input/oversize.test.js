@@ -51,12 +51,11 @@ test("with a 96 MB heap, a gateway refuses all that is too deep or large", { tim
     "/nowhere": 404,
   })) {
     const endless = await rawSocket(base, upload(path));
-    let sent = 0;
-    for (; !endless.destroyed && sent < 256; sent++) {
-      await new Promise((resolve) => endless.write(blanks, () => setImmediate(resolve)));
-    }
-    expect(sent, path).toBeLessThan(256);
-    expect(endless.received).toContain(`HTTP/1.1 ${status}`);
+    const sendMore = () => new Promise((resolve) => endless.write(blanks, () => setImmediate(resolve)));
+    for (let sent = 0; endless.received === "" && sent < 128; sent++) await sendMore();
+    expect(endless.received, path).toContain(`HTTP/1.1 ${status}`);
+    // What follows the answer is thrown away for a moment, however much that is, and then the gateway hangs up.
+    await expect.poll(() => sendMore().then(() => endless.destroyed), { message: path }).toBe(true);
   }
 
   expect((await call("POST", `${base}/topics/a`, "1")).status).toBe(200);
