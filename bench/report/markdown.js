@@ -48,7 +48,8 @@ function machines(results) {
   const paragraph = ([text, group]) => {
     const commits = group.map(({ fingerprint }) => fingerprint.commitMs);
     const names = groups.size > 1 ? `For ${group.map(({ name }) => `\`${name}\``).join(", ")}: ` : "";
-    return `${names}${text}\nA one-row commit took ${figure(Math.min(...commits))} to ${figure(Math.max(...commits))} ms.`;
+    const range = new Set([Math.min(...commits), Math.max(...commits)].map(figure));
+    return `${names}${text}\nA one-row commit took ${[...range].join(" to ")} ms.`;
   };
   return [...groups].map(paragraph).join("\n\n");
 }

@@ -42,6 +42,7 @@ test("saving keeps one current entry for each benchmark, and redraws the page fr
   expect(page).toContain("| pgcast | 500,000 ± 120 | 10.2 ± 0.5 |");
   expect(page).toContain("| 50,000 | 20 | 500 MiB | 500 ms | 10 |");
   expect(page).toContain("Costs $& and $1.");
+  expect(page).toContain("A one-row commit took 0.5 ms.");
   expect(page).not.toContain("222,222");
 
   await renderFigures(root);
